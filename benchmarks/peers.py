@@ -4,8 +4,8 @@
 
 A time runs from arrays in memory to the answer, in a warmed process; a short one is the best of three. pdcoo's optimum
 counts if it passes `pdcoo.testing.check_result`. A peer's counts if it meets the constraints within 100 times the
-tolerance, and is no worse than that optimum by as much. Ratios are those of geometric means, shifted by 0.1 s, over the
-problems that both solve. Needs the `benchmark` extra.
+tolerance, and is no worse than that optimum by as much. A ratio is the geometric mean of pdcoo's time over the peer's, on
+the problems that both solve, and is also given by size. Needs the `benchmark` extra.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import multiprocessing
 import os
 import time
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,8 @@ from _peer_solvers import SOLVERS
 import pdcoo
 from pdcoo.testing import check_result
 
-SHIFT, SHORT, ALLOWANCE = 0.1, 0.2, 100
+SHORT, ALLOWANCE = 0.2, 100
+BANDS = (0, 1_000, 10_000, 100_000, np.inf)  # entries in A and Q
 TASKS = ("presolve", "setup", "ordering", "assembly", "factorization", "solves", "rest")
 
 
@@ -88,17 +90,22 @@ def is_as_good(problem, x, optimum, tol):
     return value + problem.offset <= optimum + tol * (1 + abs(value))
 
 
-def shifted_mean(seconds):
-    """Return the shifted geometric mean."""
-    return np.exp(np.mean(np.log(np.add(seconds, SHIFT)))) - SHIFT
+def compared(ours, peer, files):
+    """Describe pdcoo's time over a peer's, on those of the files that both solve."""
+    ratios = np.array([ours.seconds[f] / peer.seconds[f] for f in files if f in ours.seconds and f in peer.seconds])
+    if not len(ratios):
+        return "no problem in common"
+    return (
+        f"pdcoo takes {np.exp(np.log(ratios).mean()):.2f} of its time, and less on {sum(ratios < 1)} of {len(ratios)}"
+    )
 
 
 def race(files, ours, peers, tol, limit):
-    """Run every solver on every file, and return the share of each task in pdcoo's time, for each that it solves."""
-    shares = []
+    """Run every solver on every file, and return the share of each task in pdcoo's times, and each file's size."""
+    shares, sizes = [], {}
     for file in files:
         problem, optimum = pdcoo.read_mps(file), np.inf
-        sign = -1 if problem.maximize else 1
+        sign, sizes[file] = -1 if problem.maximize else 1, problem.A.nnz + problem.Q.nnz
         costs = {"c": sign * problem.c, "Q": sign * problem.Q, "offset": sign * problem.offset}
         problem = replace(problem, **costs, maximize=False, row_names=None, column_names=None)
         seconds, result = ours.run(problem, tol, limit)
@@ -110,7 +117,7 @@ def race(files, ours, peers, tol, limit):
             if x is not None and is_as_good(problem, x, optimum, ALLOWANCE * tol):
                 peer.seconds[file] = seconds
         print(f"{file.name:24}", *(f"{one.seconds.get(file, np.nan):9.4f}" for one in (ours, *peers)), flush=True)
-    return shares
+    return shares, sizes
 
 
 def main():
@@ -126,17 +133,17 @@ def main():
     ours, *peers = everyone = [Contestant(name) for name in ("pdcoo", *arguments.peers)]
     print(f"{'Seconds, if solved':24}", *(f"{one.name:>9}" for one in everyone))
     try:
-        shares = race(files, ours, peers, arguments.tol, arguments.limit)
+        shares, sizes = race(files, ours, peers, arguments.tol, arguments.limit)
     finally:
         for one in everyone:
             one.stop()
     print()
-    for one in everyone:
-        line, both = f"{one.name:9} solves {len(one.seconds)} of {len(files)}", one.seconds.keys() & ours.seconds.keys()
-        if both and one is not ours:
-            mine, theirs = (shifted_mean([side.seconds[file] for file in both]) for side in (ours, one))
-            line += f"; pdcoo takes {mine / theirs:.2f} of its time"
-        print(line)
+    print(f"{'pdcoo':9} solves {len(ours.seconds)} of {len(files)}")
+    for peer in peers:
+        print(f"{peer.name:9} solves {len(peer.seconds)} of {len(files)}; {compared(ours, peer, files)}")
+        for least, most in pairwise(BANDS):
+            if band := [file for file in files if least <= sizes[file] < most]:
+                print(f"{'':9} from {least:,} entries: {compared(ours, peer, band)}")
     if shares:
         split = zip(TASKS, np.mean(shares, axis=0), strict=True)
         print("pdcoo's time, on average:", ", ".join(f"{task} {share:.0%}" for task, share in split))
