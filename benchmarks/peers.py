@@ -4,8 +4,8 @@
 
 A time runs from arrays in memory to the answer, in a warmed process; a short one is the best of three. pdcoo's optimum
 counts if it passes `pdcoo.testing.check_result`. A peer's counts if it meets the constraints within 100 times the
-tolerance, and is no worse than that optimum by as much. A ratio is the geometric mean of pdcoo's time over the peer's, on
-the problems that both solve, and is also given by size. Needs the `benchmark` extra.
+tolerance, and is no worse than that optimum by as much. A ratio is the geometric mean of pdcoo's time over the
+peer's, on the problems that both solve, and is also given by size. Needs the `benchmark` extra.
 """
 
 import argparse

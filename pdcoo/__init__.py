@@ -9,7 +9,7 @@ from types import ModuleType as _Module
 
 from pdcoo import objectives
 from pdcoo.convex import ConvexProgram
-from pdcoo.core import Formulation, Kind, LinearSystem, NewtonEquations, Option, Preconditioner, Solver
+from pdcoo.core import Formulation, Kind, Layout, LinearSystem, NewtonEquations, Option, Preconditioner, Solver
 from pdcoo.errors import Breakdown, IncompatibleError, MPSError, MPSWarning, NotConvexError
 from pdcoo.formulations import K1, K2, K3, K25, K35, K1x
 from pdcoo.interfaces import linprog, solve_qp
@@ -72,6 +72,7 @@ __all__ = [
     "Jacobi",
     "K1x",
     "Kind",
+    "Layout",
     "LinearSystem",
     "LowRank",
     "MPSError",

@@ -18,6 +18,7 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
     MEMORY_LIMIT = "memory_limit"
+    STOPPED = "stopped"
     STALLED = "stalled"
     NUMERICAL_ERROR = "numerical_error"
     INTERRUPTED = "interrupted"
@@ -148,9 +149,11 @@ class Result:
     variant : str
         The parts that ran, as "formulation/solver/loop".
     choice : str
-        Why the automatic choice took those parts, and any run that had to be repeated without presolve or with other
-        parts. Empty if there is nothing to tell.
+        Why the automatic choice took those parts, what was switched off for a part that needs the model, and why a
+        run was repeated. Empty if there is nothing to tell.
     timings : Timings
+    restarts : int
+        How often the solve began anew: cold after a warm start, without presolve, or with other parts.
     """
 
     status: Status
@@ -169,6 +172,7 @@ class Result:
     variant: str
     choice: str
     timings: Timings
+    restarts: int = 0
 
     def __repr__(self) -> str:
         return (

@@ -156,8 +156,8 @@ def test_any_schedule_gives_the_serial_factor(seed, threads, per_column):
     matrix, ones, solutions = B.gram(np.ones(600)).plus_diagonal(1.0), np.ones(500), []
     for count in (1, threads):
         with pytest.MonkeyPatch.context() as patch, thread_limit(count):
-            patch.setattr("pdcoo.linalg._schedule._LEAST_COST_PER_THREAD", 1.0)
-            patch.setattr("pdcoo.linalg._schedule._LEAST_TASK_COST", 100.0)
+            patch.setattr("pdcoo.linalg._supernodal.schedule._LEAST_COST_PER_THREAD", 1.0)
+            patch.setattr("pdcoo.linalg._supernodal.schedule._LEAST_TASK_COST", 100.0)
             (ldl := SupernodalLDL()).update(matrix, ones)
             solutions.append(ldl.solve(ones))
     assert_array_equal(*solutions)

@@ -102,3 +102,10 @@ def test_the_obstacle_is_drawn(run, tmp_path):
     pytest.importorskip("matplotlib")
     assert run("obstacle", tmp_path / "membrane.png")[0].startswith("optimal")
     assert (tmp_path / "membrane.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_preconditioner_that_knows_the_scenarios_beats_icf(run):
+    scenarios, icf = cells(run("two_stage"), "K1/")
+    assert scenarios[:4] == ["K1/PCG+Scenarios", "2", "2", "0"]
+    assert 3 * float(scenarios[6]) < float(icf[6])
+    assert len((ROOT / "examples" / "two_stage.py").read_text("utf-8").splitlines()) <= 30

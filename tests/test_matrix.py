@@ -93,7 +93,7 @@ def test_semidefiniteness_follows_the_least_eigenvalue(n, seed, least, scale):
 
 @pytest.mark.parametrize(("shift", "expected"), [(0.0, True), (-1e-3, False)])
 def test_lanczos_decides_where_a_factor_would_cost_more(monkeypatch, shift, expected):
-    monkeypatch.setattr("pdcoo.linalg._semidefinite._FLOPS_PER_ENTRY", 0.0)
+    monkeypatch.setattr("pdcoo.linalg._semidefinite.SPARSE_PRODUCT", 0.0)
     root = sp.random_array((300, 400), density=0.01, rng=0)
     Q = root.T @ root
     assert is_semidefinite(Q + shift * np.linalg.norm(Q.toarray(), 2) * sp.eye_array(400), 1e-5) == expected

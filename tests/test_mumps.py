@@ -87,14 +87,12 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     assert (shown.exit_code, "pdcoo[mpi]" in shown.stderr) == (2, True)
 
 
-def test_a_class_whose_loop_would_run_on_every_rank_is_refused():
-    with pytest.raises(pdcoo.IncompatibleError, match="solver before its loop"):
-        type("Backwards", (pdcoo.IPPMM, pdcoo.K2, pdcoo.MUMPS), {})
-    conducting = type("Conducting", (pdcoo.LDL,), {"conduct": lambda _, task, data: task()})
-    backwards = type("Inside", (pdcoo.IPPMM, pdcoo.K2, pdcoo.CPCG), {})
-    backwards(factorization="LDL")
-    with pytest.raises(pdcoo.IncompatibleError, match="solver before its loop"):
-        backwards(factorization=conducting)
+def test_an_engine_conducts_the_solve_whatever_the_order_of_the_bases():
+    calls = []
+    conducting = type("Conducting", (pdcoo.LDL,), {"conduct": lambda _, task, data: calls.append(data()) or task()})
+    for bases in [(pdcoo.IPPMM, pdcoo.K2, pdcoo.CPCG), (pdcoo.CPCG, pdcoo.K2, pdcoo.IPPMM)]:
+        assert type("Mine", bases, {})(factorization=conducting).solve(pdcoo.read_mps(MODEL)).status == "optimal"
+    assert len(calls) == 2
 
 
 def test_any_direct_solver_can_be_the_factorization():

@@ -151,7 +151,7 @@ def test_rounding_in_the_data_is_no_conflict_and_a_real_gap_is_no_rounding():
 def test_a_wrong_reduction_costs_a_second_run_and_never_the_answer(monkeypatch):
     problem, objective = planted(3)
     other = replace(problem, c=problem.c + np.isfinite(problem.lower))
-    monkeypatch.setattr("pdcoo.loops._driver.presolve", lambda *_, **__: presolve(Original(other)))
+    monkeypatch.setattr("pdcoo._driver.driver.presolve", lambda *_, **__: presolve(Original(other)))
     result = pdcoo.solve(problem)
     check_result(problem, result)
     assert result.objective == pytest.approx(objective)

@@ -61,6 +61,7 @@ def summary(result: Result) -> dict[str, Any]:
         **{name: _number(getattr(result, name)) for name in figures},
         "iterations": result.iterations,
         "krylov_iterations": result.krylov_iterations,
+        "restarts": result.restarts,
         "variant": result.variant,
         "choice": result.choice,
         "seconds": result.timings.total,

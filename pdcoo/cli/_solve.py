@@ -91,7 +91,7 @@ def _conductor(arguments: dict[str, Any]) -> Any:
     options = given_options({name: arguments.get(name) for name in declared_options()})
     # An imported class may bring MUMPS along. Its faults and its output are left to the real solve.
     with suppress(Exception), redirect_stdout(None):
-        return _method(QuadraticProgram(c=[0.0]), **parts, given=options)._conductor()
+        return _method(QuadraticProgram(c=[0.0]), **parts, given=options)._parts()[1]._conductor()
     return None
 
 

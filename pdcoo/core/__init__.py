@@ -1,6 +1,7 @@
 """The contracts of the parts, and the values that pass between them."""
 
 from pdcoo.core.formulation import Formulation
+from pdcoo.core.layout import Layout
 from pdcoo.core.newton import Constraints, Iterate, NewtonEquations, Residual, Slacks, Step, once_per_iteration
 from pdcoo.core.options import Configurable, Option
 from pdcoo.core.part import Part, ready
@@ -16,6 +17,7 @@ __all__ = [
     "Formulation",
     "Iterate",
     "Kind",
+    "Layout",
     "LinearSystem",
     "NewtonEquations",
     "Option",

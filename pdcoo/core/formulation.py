@@ -1,9 +1,13 @@
 """What a formulation supplies."""
 
+import inspect
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ClassVar
 
 from pdcoo.convex import Problem
+from pdcoo.core._origins import Formulated
 from pdcoo.core.newton import NewtonEquations, Residual, Step
 from pdcoo.core.part import Part
 from pdcoo.core.systems import Kind, LinearSystem
@@ -17,7 +21,8 @@ class Formulation(Part):
     """A way to write the Newton equations as one linear system.
 
     A formulation needs no state: each method gets the equations. The matrices that it builds from theirs keep
-    their patterns by themselves, so a factorization analyses only once.
+    their patterns by themselves, so a factorization analyses only once. Its systems get their layouts
+    without its help.
 
     Attributes
     ----------
@@ -34,6 +39,11 @@ class Formulation(Part):
     kind: ClassVar[Kind]
     needs_diagonal_hessian: ClassVar[bool] = False
     least_regularization: ClassVar[float] = 0.0
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if inspect.isfunction(vars(cls).get("build_system")):
+            cls.build_system = _noting_origin(cls.build_system)  # type: ignore[method-assign]
 
     @abstractmethod
     def build_system(self, equations: NewtonEquations) -> LinearSystem:
@@ -63,3 +73,12 @@ class Formulation(Part):
                 f"{cls._filling(Formulation).label()} needs a diagonal Q, which it inverts, and this problem's "
                 f"Q (its Hessian) is not one. Use {' or '.join(others)}."
             )
+
+
+def _noting_origin(build: Callable[..., LinearSystem]) -> Callable[..., LinearSystem]:
+    @wraps(build)
+    def build_system(formulation: Formulation, equations: NewtonEquations, *more: Any, **keywords: Any) -> LinearSystem:
+        system = build(formulation, equations, *more, **keywords)
+        return system._coming_from(Formulated(formulation, equations)) if isinstance(system, LinearSystem) else system
+
+    return build_system

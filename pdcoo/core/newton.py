@@ -1,13 +1,14 @@
 """The values that pass between a loop and a formulation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pdcoo.core import _bounds
+from pdcoo.core.layout import Layout, Provenance
 from pdcoo.core.systems import Barrier
 from pdcoo.linalg import Matrix, Vector, dot
 from pdcoo.linalg.jit import Integers, Mask
@@ -121,6 +122,12 @@ class Constraints:
     P: Matrix
     separable: Mask
     added: Matrix | None = None
+    _provenance: Provenance | None = field(default=None, kw_only=True, repr=False)
+
+    @lazy
+    def layout(self) -> Layout:
+        """What each entry of ``dx``, ``dy`` and ``dz``, in that order, stands for in the user's model."""
+        return (self._provenance or Provenance.identity(*self.shape)).layout(self.bounded, self.P.values)
 
     @lazy
     def shape(self) -> tuple[int, int]:
@@ -167,6 +174,8 @@ class NewtonEquations:
         The diagonals of ``S`` and ``Z``: each bound's distance and multiplier. Positive.
     mu : float
         The barrier parameter.
+    purpose : str
+        What they are solved for, as in `LinearSystem`.
     """
 
     H: Matrix
@@ -175,6 +184,7 @@ class NewtonEquations:
     s: Vector
     z: Vector
     mu: float
+    purpose: str = field(default="step", kw_only=True)
 
     @property
     def A(self) -> Matrix:

@@ -51,6 +51,8 @@ class Option(Generic[T]):
     0.9
     """
 
+    _gives_way = False  # whether a part in another role may declare an option of the same name
+
     def __init__(
         self,
         default: T,
@@ -101,6 +103,12 @@ class Option(Generic[T]):
             raise ValueError(f"{self.name} must be below {self._below}, not {value}")
         return value
 
+    def _with_default(self, default: Any) -> Self:
+        """Return the same declaration with another default. Its owner stays, so it clashes with nothing new."""
+        changed = copy.copy(self)
+        changed.default = self.check(default)
+        return changed
+
 
 class Configurable:
     """A class whose constructor takes the options of all its bases as keywords.
@@ -115,7 +123,7 @@ class Configurable:
         for name, option in list(cls._collect_options().items()):
             value = vars(cls).get(name, option)
             if not isinstance(value, Option):
-                setattr(cls, name, _with_default(option, value))
+                setattr(cls, name, option._with_default(value))
         cls._options = cls._collect_options()
 
     @classmethod
@@ -125,10 +133,10 @@ class Configurable:
             for name, option in vars(base).items():
                 if not isinstance(option, Option):
                     continue
-                other = options.get(name, option).owner
-                if not issubclass(option.owner, other):
+                other = options.get(name, option)
+                if not (issubclass(option.owner, other.owner) or other._gives_way):
                     raise TypeError(
-                        f"{option.owner.__name__} and {other.__name__} both declare the option {name!r}; "
+                        f"{option.owner.__name__} and {other.owner.__name__} both declare the option {name!r}; "
                         "give one of them a prefix"
                     )
                 options[name] = option
@@ -152,13 +160,6 @@ class Configurable:
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in vars(self).items() if name in self._options)
         return f"{type(self).__name__}({', '.join(given)})"
-
-
-def _with_default(option: Option[Any], default: Any) -> Option[Any]:
-    """Return the same declaration with another default. Its owner stays, so it clashes with nothing new."""
-    changed = copy.copy(option)
-    changed.default = option.check(default)
-    return changed
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ from abc import ABCMeta
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self, TypeVar
 
+from pdcoo.convex import Problem
 from pdcoo.core.options import Configurable, suggestion
 
 __all__ = ["Part", "ready"]
@@ -30,24 +31,32 @@ class Part(Configurable, metaclass=PartType):
         What the part is called, if not just by its class name. The first is the one to show. Not inherited.
     extra : str or None
         The optional extra of pdcoo that the part needs, if any.
+    needs_model : bool
+        Whether the part relies on the structure of the user's model. It then meets that model alone, in its own order
+        and units: presolve, scaling, restarts and auxiliary problems are off, and `setup` is called.
     """
 
     names: ClassVar[tuple[str, ...]] = ()
     extra: ClassVar[str | None] = None
+    needs_model: ClassVar[bool] = False
     _role: ClassVar[str]
     _scratch: ClassVar[tuple[str, ...]] = ()
     _roles: ClassVar[set[str]] = set()
+    _held_roles: ClassVar[set[str]] = set()  # filled by objects that the class holds, and not by its bases
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         if isinstance(cls.names, str):
             cls.names = (cls.names,)
-        cls._roles = {vars(base)["_role"] for base in cls.__mro__ if "_role" in vars(base)}
+        cls._roles = {vars(base)["_role"] for base in cls.__mro__ if "_role" in vars(base)} | cls._held_roles
 
     def __getstate__(self) -> dict[str, Any]:
         # What a class lists as its `_scratch` only saves time, and may be huge or hold compiled objects.
         scratch = {name for base in type(self).__mro__ for name in vars(base).get("_scratch", ())}
         return {name: value for name, value in vars(self).items() if name not in scratch}
+
+    def setup(self, problem: Problem) -> None:
+        """Look at the problem, once before each solve. Only a part that `needs_model` is asked to."""
 
     @classmethod
     def _check_fit(cls) -> None:
@@ -66,7 +75,7 @@ class Part(Configurable, metaclass=PartType):
     @classmethod
     def available(cls) -> list[type[Self]]:
         """Return every usable part that derives from this class and fills no other role; pdcoo's come first."""
-        parts = [part for part in dict.fromkeys(_family(cls)) if len(part._roles) == 1]
+        parts = [part for part in dict.fromkeys(_family(cls)) if len(part._roles) == 1 and "_role" not in vars(part)]
         return sorted((part for part in parts if not inspect.isabstract(part)), key=_listing_order)
 
     @classmethod

@@ -8,7 +8,10 @@ from pdcoo.linalg import Vector
 __all__ = ["Report", "StoppingRule", "accept_any"]
 
 StoppingRule = Callable[[Vector], float]
-"""Gives a residual's size in units of what is allowed: a solution is good enough at 1 or less."""
+"""Gives a residual's size in units of what is allowed: a solution is good enough at 1 or less.
+
+It may have an attribute ``most_iterations``, at which a Krylov solver stops.
+"""
 
 
 def accept_any(residual: Vector) -> float:

@@ -1,8 +1,10 @@
 """What a solver supplies."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, TypeVar
 
+from pdcoo.convex import Problem
 from pdcoo.core.formulation import Formulation
 from pdcoo.core.part import Part
 from pdcoo.core.preconditioner import Preconditioner
@@ -12,6 +14,8 @@ from pdcoo.errors import IncompatibleError
 from pdcoo.linalg import Vector
 
 __all__ = ["Solver"]
+
+T = TypeVar("T")
 
 
 class Solver(Part):
@@ -76,6 +80,38 @@ class Solver(Part):
     def solver_name(self, kind: Kind) -> str:
         """Return the name of this solver as it runs on a kind of system."""
         return self._filling(Solver).label()
+
+    def solve(self, problem: Problem, start: Any = None) -> Any:
+        """Solve a problem, as `InteriorPoint.solve` describes. That takes a formulation and a loop as well."""
+        if "loop" not in self._roles:
+            raise IncompatibleError(f"{type(self).__name__} needs a formulation and a loop too: use build_variant")
+        return super().solve(problem, start)  # type: ignore[misc]
+
+    def conduct(self, task: Callable[[], T], data: Callable[[], bytes] = bytes) -> T:
+        """Run a task that uses this solver's factorizations. A distributed solver runs it on one of its ranks.
+
+        Parameters
+        ----------
+        task : callable
+        data : callable, optional
+            Returns what must be the same on every rank.
+        """
+        return task()
+
+    def _conductor(self) -> "Solver | None":
+        """Return the solver with a `conduct` of its own, if any: among the engines at any depth, or else this one."""
+        for maker in self._engine_makers():
+            if isinstance(maker, Solver) and (found := maker._conductor()):
+                return found
+        return None if type(self).conduct is Solver.conduct else self
+
+    def _engine_makers(self) -> Iterable[object]:
+        """Return the values of the option ``factorization``, wherever it is declared."""
+        return ()
+
+    def _helpers_needing_model(self) -> list[Part]:
+        """Return the parts inside this solver that need the model. These very objects serve the next solve."""
+        return []
 
     @classmethod
     def fits(cls, formulation: type[Formulation]) -> bool:

@@ -1,13 +1,18 @@
 """The values that pass between a formulation and a solver."""
 
+import operator
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import ClassVar, NamedTuple, TypeVar
+from functools import wraps
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
+from pdcoo.core._origins import Derived, Known, Origin, Unrelated
+from pdcoo.core.layout import Layout
 from pdcoo.errors import IncompatibleError
 from pdcoo.linalg import Matrix, Vector, block
 from pdcoo.linalg.lazy import lazy
@@ -15,6 +20,8 @@ from pdcoo.linalg.lazy import lazy
 __all__ = ["Barrier", "Kind", "LinearSystem", "SaddlePoint", "SchurComplement", "Unsymmetric", "expect"]
 
 _SIGNS = np.array([-1.0, 1.0])
+
+_UNRELATED = Unrelated()
 
 
 class Kind(StrEnum):
@@ -35,8 +42,25 @@ class Barrier(NamedTuple):
     weights: Vector
 
 
+def _by_columns(product: Callable[[Any, Vector], Vector]) -> Callable[[Any, Vector], Vector]:
+    """Let a product with a vector take a block of them as well."""
+
+    @wraps(product)
+    def multiply(matrix: Any, x: Any) -> Vector:
+        if (x := np.asarray(x)).ndim != 2:
+            return product(matrix, x)
+        out = np.empty(x.shape)
+        for k in range(x.shape[1]):
+            out[:, k] = product(matrix, x[:, k])
+        return out
+
+    return multiply
+
+
 class LinearSystem(ABC):
-    """A square matrix that describes itself. ``system @ vector`` multiplies without assembling it.
+    """A square matrix that describes itself. ``system @ x`` multiplies a vector or a block without assembling it.
+
+    SciPy takes it wherever it takes a LinearOperator.
 
     Attributes
     ----------
@@ -45,7 +69,50 @@ class LinearSystem(ABC):
     """
 
     kind: ClassVar[Kind]
+    dtype: ClassVar[np.dtype[np.float64]] = np.dtype(np.float64)
     barrier: Barrier
+    _origin: Origin = _UNRELATED
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "__matmul__" in vars(cls):
+            cls.__matmul__ = _by_columns(cls.__matmul__)  # type: ignore[method-assign]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy must not drag the variant along, which built this system.
+        return vars(self) | {"_origin": Known(self.purpose, self.layout, self.column_layout)}
+
+    def _coming_from(self, origin: Origin) -> Self:
+        vars(self)["_origin"] = origin
+        return self
+
+    @lazy
+    def purpose(self) -> str:
+        """What it is solved for: the "start", a "step", or an auxiliary problem on "feasibility" or for a "ray"."""
+        return self._origin.purpose
+
+    @lazy
+    def layout(self) -> Layout:
+        """What each unknown stands for in the user's model."""
+        return self._origin.unknowns(self.size)
+
+    @lazy
+    def column_layout(self) -> Layout:
+        """The same for the columns of ``B``. Without a ``B``, that of the unknowns which are variables or slacks."""
+        return self.layout[np.isin(self.layout.kind, ("variable", "slack"))]
+
+    @lazy
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns, which are equal."""
+        return self.size, self.size
+
+    def matvec(self, x: Vector) -> Vector:
+        """Return ``self @ x``."""
+        return self @ x
+
+    def rmatvec(self, x: Vector) -> Vector:
+        """Return the product with the transpose."""
+        return self @ x if self.kind != Kind.UNSYMMETRIC else _by_columns(operator.matmul)(self.assemble().T, x)
 
     @property
     @abstractmethod
@@ -92,11 +159,23 @@ class SaddlePoint(LinearSystem):
     B: Matrix
     F: Vector
     barrier: Barrier
+    _origin: Origin = field(default=_UNRELATED, kw_only=True, repr=False)
 
     @property
     def size(self) -> int:
         """The number of unknowns."""
         return sum(self.B.shape)
+
+    @lazy
+    def column_layout(self) -> Layout:
+        """What each column of ``B`` stands for in the user's model."""
+        return self.layout[: self.B.shape[1]]
+
+    def schur_complement(self, E: Matrix | None = None) -> "SchurComplement":
+        """Return ``F + B diag(E)⁻¹ Bᵀ`` with its layouts, for this system's ``E`` or one that stands in for it."""
+        E, n = self.E if E is None else E, self.B.shape[1]
+        F, origin = Matrix.from_diagonal(self.F, like=self.B), Derived(self, slice(n, None), slice(n))
+        return SchurComplement(F, self.B, 1 / E.diagonal(), self.barrier, E, _origin=origin)
 
     def __matmul__(self, vector: Vector) -> Vector:
         if "_assembled" in vars(self):  # one product is quicker than three
@@ -134,11 +213,17 @@ class SchurComplement(LinearSystem):
     W: Vector
     barrier: Barrier
     E: Matrix | None = None
+    _origin: Origin = field(default=_UNRELATED, kw_only=True, repr=False)
 
     @property
     def size(self) -> int:
         """The number of unknowns."""
         return self.B.shape[0]
+
+    @lazy
+    def column_layout(self) -> Layout:
+        """What each column of ``B`` stands for in the user's model."""
+        return self._origin.gram_columns(self.B)
 
     def __matmul__(self, vector: Vector) -> Vector:
         return self.C @ vector + self.B @ (self.W * (self.B.T @ vector))
@@ -164,6 +249,7 @@ class Unsymmetric(LinearSystem):
     kind = Kind.UNSYMMETRIC
     M: Matrix
     barrier: Barrier
+    _origin: Origin = field(default=_UNRELATED, kw_only=True, repr=False)
 
     @property
     def size(self) -> int:

@@ -9,9 +9,6 @@ from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed
 
 _Rows = tuple[Indices, Indices, Vector]
 
-# The sparse loop takes as long for one product as dgemm for this many flops.
-FLOPS_PER_PRODUCT = 25.0
-
 # With fewer flops, the copies and the calls take longer than they save.
 _LEAST_FLOPS = 1e6
 

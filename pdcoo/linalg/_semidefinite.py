@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from pdcoo.errors import Breakdown
+from pdcoo.linalg._costs import FLOP, SPARSE_PRODUCT
 from pdcoo.linalg._ordering import order_elimination
 from pdcoo.linalg.ldl import SupernodalLDL
 from pdcoo.linalg.matrix import Matrix
@@ -19,9 +20,6 @@ _SPECTRUM_STEPS = 2000
 
 # A product with an operator may be costly, and a solve makes a few hundred.
 _OPERATOR_STEPS = 50
-
-# A flop of the factorization is this much cheaper than an entry in a sparse product.
-_FLOPS_PER_ENTRY = 40.0
 
 
 def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
@@ -43,7 +41,7 @@ def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
     shift = tolerance * max(1.0, *np.abs(_extreme_ritz_values(matrix, _NORM_STEPS)))
     shifted = matrix.plus_diagonal(shift)
     tree = order_elimination(shifted.pattern, "amd")
-    if tree.flops > _FLOPS_PER_ENTRY * _SPECTRUM_STEPS * (matrix.nnz + 10 * n):
+    if FLOP * tree.flops > SPARSE_PRODUCT * _SPECTRUM_STEPS * (matrix.nnz + 10 * n):
         return diagonal.min() >= -shift and _extreme_ritz_values(matrix, _SPECTRUM_STEPS)[0] >= -shift
     cholesky = SupernodalLDL()
     cholesky._adopt(shifted.pattern, tree)

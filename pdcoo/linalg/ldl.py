@@ -5,13 +5,13 @@ from contextlib import nullcontext
 import numpy as np
 
 from pdcoo.errors import Breakdown
-from pdcoo.linalg import _numeric, _triangular
 from pdcoo.linalg._memory import require_memory
 from pdcoo.linalg._ordering import ORDERINGS, order_elimination
-from pdcoo.linalg._panels import Layout, lay_out
-from pdcoo.linalg._schedule import Schedule, plan_tasks
+from pdcoo.linalg._ordering.tree import EliminationTree
+from pdcoo.linalg._supernodal import numeric, triangular
+from pdcoo.linalg._supernodal.panels import Layout, lay_out
+from pdcoo.linalg._supernodal.schedule import Schedule, plan_tasks
 from pdcoo.linalg._threads import allowed_threads, in_threads, serial_blas
-from pdcoo.linalg._tree import EliminationTree
 from pdcoo.linalg.factorization import Factorization
 from pdcoo.linalg.jit import Vector
 from pdcoo.linalg.lazy import lazy
@@ -76,23 +76,23 @@ class SupernodalLDL(Factorization):
     def _adopt(self, pattern: Pattern, tree: EliminationTree) -> None:
         self.flops, self._nonzeros = tree.flops, int(tree.counts.sum())
         self._factorized, self._analysed, self._tree = False, pattern, tree
-        self._team: tuple[int, Schedule, list[_numeric.Workspace]] | None = None
+        self._team: tuple[int, Schedule, list[numeric.Workspace]] | None = None
         vars(self).pop("_storage", None)
 
     @lazy
     @timed("ordering")
-    def _storage(self) -> tuple[Layout, _numeric.Factor]:
+    def _storage(self) -> tuple[Layout, numeric.Factor]:
         require_memory(_BYTES_PER_ENTRY * self._nonzeros, f"a factor with {self._nonzeros:,} entries")
         assert self._analysed is not None
         layout = lay_out(self._analysed, self._tree)
-        return layout, _numeric.Factor(np.empty(layout.panels.value_start[-1]), np.empty(len(layout.order)))
+        return layout, numeric.Factor(np.empty(layout.panels.value_start[-1]), np.empty(len(layout.order)))
 
-    def _tasks(self, layout: Layout) -> tuple[Schedule, list[_numeric.Workspace]]:
+    def _tasks(self, layout: Layout) -> tuple[Schedule, list[numeric.Workspace]]:
         """Return the schedule, and a workspace for each thread."""
         allowed = allowed_threads()
         if self._team is None or self._team[0] != allowed:
             schedule, threads = plan_tasks(layout.panels, layout.updates, self.flops, allowed)
-            self._team = allowed, schedule, [_numeric.make_workspace(layout.panels) for _ in range(threads)]
+            self._team = allowed, schedule, [numeric.make_workspace(layout.panels) for _ in range(threads)]
         return self._team[1:]
 
     def factorize(self, matrix: Matrix, signs: Vector | None) -> None:
@@ -106,8 +106,8 @@ class SupernodalLDL(Factorization):
         signs, progress = _vector(signs, len(layout.order))[layout.order], np.zeros(len(layout.panels.first), np.int64)
         parts = tuple(layout.entries), tuple(layout.panels), tuple(layout.updates), tuple(schedule), tuple(factor)
 
-        def take_tasks(work: _numeric.Workspace) -> int:
-            return _numeric.factorize(matrix.values, signs, *parts, tuple(work), progress)
+        def take_tasks(work: numeric.Workspace) -> int:
+            return numeric.factorize(matrix.values, signs, *parts, tuple(work), progress)
 
         self._factorized = False
         with serial_blas if self.flops > _THREADED_FLOPS else nullcontext():
@@ -133,7 +133,7 @@ class SupernodalLDL(Factorization):
             np.empty(len(order)),
             np.empty(len(order)),
         )
-        _triangular.substitute(*panels, factor.values, pivots, order, _vector(rhs, len(order)), x, out)
+        triangular.substitute(*panels, factor.values, pivots, order, _vector(rhs, len(order)), x, out)
         return out
 
     @property

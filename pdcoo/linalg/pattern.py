@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdcoo.linalg import _sparse_kernels as kernels
-from pdcoo.linalg._dense_gram import FLOPS_PER_PRODUCT, dense_flops
+from pdcoo.linalg._costs import FLOP, SPARSE_PRODUCT
+from pdcoo.linalg._dense_gram import dense_flops
 from pdcoo.linalg._memory import require_memory
 from pdcoo.linalg.jit import Indices, Mask
 from pdcoo.linalg.lazy import lazy
@@ -111,7 +112,7 @@ class Pattern:
         """For this ``Bᵀ``: what ``B W Bᵀ`` costs in sparse products, and whether it is formed as a dense one."""
         sparse, dense = (
             float(np.square(self.row_counts, dtype=float).sum()),
-            dense_flops(self.shape[::-1]) / FLOPS_PER_PRODUCT,
+            dense_flops(self.shape[::-1]) * FLOP / SPARSE_PRODUCT,
         )
         return min(sparse, dense), dense < sparse
 

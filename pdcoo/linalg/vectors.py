@@ -1,11 +1,13 @@
 """Work on vectors, each piece in one pass. On a small problem, the number of calls is what takes the time."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdcoo.linalg.jit import Vector, kernel, require, subroutine
 
-__all__ = ["dot", "largest", "largest_of_each", "plus_multiple"]
+__all__ = ["dot", "largest", "largest_of_each", "norm", "plus_multiple"]
 
 _ALL_BUT_THE_SIGN = 2**63 - 1
 
@@ -13,6 +15,11 @@ _ALL_BUT_THE_SIGN = 2**63 - 1
 def dot(x: ArrayLike, y: ArrayLike) -> float:
     """Return the inner product, without waking NumPy's BLAS threads, which would compete with SciPy's."""
     return _dot(np.asarray(x, float), np.asarray(y, float))
+
+
+def norm(*parts: ArrayLike) -> float:
+    """Return the 2-norm of a vector that may be given in parts."""
+    return math.sqrt(sum(dot(part, part) for part in parts))
 
 
 def largest(x: ArrayLike) -> float:

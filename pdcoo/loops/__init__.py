@@ -1,16 +1,18 @@
 """Loops that steer the iterates, and the tools to write one."""
 
-from pdcoo.loops._log import Progress
-from pdcoo.loops._run import Snapshot
+from pdcoo.loops._progress import Progress, Snapshot
 from pdcoo.loops.base import InteriorPoint
 from pdcoo.loops.inner_rules import AD1, AD2, STOP1, STOP2, Fixed, FollowProgress, InnerRule, Restart
 from pdcoo.loops.ippmm import IPPMM
+from pdcoo.loops.ippmm_paper import IPPMMPaper, PaperRule
 from pdcoo.loops.levels import Levels
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.pdco import PDCO
+from pdcoo.loops.pdco_paper import PDCOPaper
 from pdcoo.loops.potential_reduction import PotentialReduction
+from pdcoo.loops.potential_reduction_paper import PotentialReductionPaper
 from pdcoo.loops.start import starting_point
 
 __all__ = [
@@ -22,13 +24,17 @@ __all__ = [
     "STOP2",
     "Fixed",
     "FollowProgress",
+    "IPPMMPaper",
     "InnerRule",
     "InteriorPoint",
     "Levels",
     "Move",
     "NewtonSolver",
+    "PDCOPaper",
+    "PaperRule",
     "Parameters",
     "PotentialReduction",
+    "PotentialReductionPaper",
     "Progress",
     "Restart",
     "Snapshot",

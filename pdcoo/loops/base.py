@@ -1,44 +1,53 @@
-"""The abstract loop."""
+"""The loop in outline, with one method for each of its decisions."""
 
 import math
-import threading
-from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
-from pdcoo.convex import Problem, require_problem
-from pdcoo.core import Formulation, Iterate, Option, Part, Solver
-from pdcoo.errors import Breakdown, IncompatibleError, NeedsEntries
+from pdcoo.convex import Problem
+from pdcoo.core import Formulation, Iterate, Option, Part, Residual, Solver
+from pdcoo.errors import Breakdown, IncompatibleError
 from pdcoo.linalg import Vector
-from pdcoo.loops._choice import Choice
-from pdcoo.loops._driver import Driver, Settings
-from pdcoo.loops._log import Progress
-from pdcoo.loops._run import Snapshot
+from pdcoo.loops._progress import Progress, Snapshot
+from pdcoo.loops._switches import Switch, setting
+from pdcoo.loops.correctors import centred
 from pdcoo.loops.inner_rules import FollowProgress, InnerRule
 from pdcoo.loops.line_search import backtrack
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.start import starting_point
-from pdcoo.prepare import StandardForm
-from pdcoo.prepare.guess import as_start
-from pdcoo.prepare.standard_form import Patterns
+from pdcoo.prepare import Data, Scaling, StandardForm
+from pdcoo.prepare.scaling import default_scaling
 from pdcoo.result import Result
 
 __all__ = ["InteriorPoint"]
 
-# With so many rises of the regularization, the attempts at a step span all the digits of a float.
-_ATTEMPTS = 9
+# The textbook's fixed centring parameter, for a loop that has no rule of its own.
+_CENTRING = 0.1
 
 P = TypeVar("P", bound=Parameters)
 
 
 class InteriorPoint(Part, Generic[P]):
-    """A primal-dual interior-point method, in outline. A loop fills in `step`, and may replace `start` and `update`.
+    """A primal-dual interior-point method, in outline. A loop replaces the decisions in which it differs.
 
-    Scaling, limits, the history, warm starts, the line search, the test of optimality and the proofs of
-    infeasibility and unboundedness come with this class. It solves problems once it is combined with a
-    `Formulation` and a `Solver`.
+    ::
+
+        scale_factors, start
+        until stopping_test:
+            step:    centring_target, direction, step_length     (raise_regularization after a breakdown)
+            update:  update_regularization
+
+    It solves problems once it is combined with a `Formulation` and a `Solver`. Limits, the history and the check of
+    the result come with it. So do presolve, restarts and proofs of infeasibility, unless ``plain=True``.
+
+    Attributes
+    ----------
+    most_attempts : int
+        How often a step is tried, with more regularization after each breakdown.
+    is_baseline : bool
+        Whether it repeats a paper, and so does not promise to solve every problem.
     """
 
     _role = "loop"
@@ -48,8 +57,17 @@ class InteriorPoint(Part, Generic[P]):
     max_iterations = Option(300, "Most iterations.", at_least=0)
     time_limit = Option(math.inf, "Most seconds, give or take one factorization.", at_least=0)
     threads = Option(0, "Most threads in a factorization; 0 for one on each core, up to 8.", at_least=0)
-    presolve = Option(True, "Remove needless rows and columns of a linear or quadratic program first.")
-    scaling = Option(True, "Scale rows and columns first.")
+    plain = Option(False, "Run the loop alone, and alike under any solver. The next five are off unless given.")
+    presolve = Switch(True, False, "Remove needless rows and columns of a linear or quadratic program first.")
+    correctors: Switch[int | None] = Switch(
+        None, 0, "Most centrality correctors in a step; by default, the loop decides.", kind=int, at_least=0
+    )
+    certificates = Switch(True, False, "Solve auxiliary problems, to prove infeasibility or unboundedness.")
+    restarts = Switch(True, False, "Begin anew when stuck: cold, without presolve, or with other automatic parts.")
+    stall_iterations: Switch[int | None] = Switch(
+        30, None, "Give up after this many iterations without progress; None or 0 for never.", at_least=0
+    )
+    scaling = Option(True, "Scale the problem first.")
     proximal_penalty = Option(1e-8, "The first rho and delta, for variables and multipliers of equal size.", above=0)
     inner_rule: Option[InnerRule] = Option(
         FollowProgress(), "How accurately to solve for a step.", kind=InnerRule, convert=InnerRule.named
@@ -59,7 +77,9 @@ class InteriorPoint(Part, Generic[P]):
         None, "Called with a Snapshot at each iterate. Returning True stops the solve.", kind=Callable
     )
 
-    _patterns: Patterns | None = None
+    is_baseline: ClassVar[bool] = False
+    most_attempts: ClassVar[int] = 9  # hundredfold rises of the regularization then span all the digits of a float
+
     _scratch: ClassVar[tuple[str, ...]] = ("_patterns", "_lock")
 
     def iterates(self, form: StandardForm, newton: NewtonSolver) -> Iterator[Progress]:
@@ -67,7 +87,7 @@ class InteriorPoint(Part, Generic[P]):
         point, parameters = self.start(form, newton)
         yield Progress(point, parameters, self.potential(point.s, point.z))
         while True:
-            for attempt in range(1, _ATTEMPTS + 1):
+            for attempt in range(1, self.most_attempts + 1):
                 try:
                     newton.prepare(point, parameters.rho, parameters.delta)
                     move = self.step(form, newton, point, parameters)
@@ -76,25 +96,68 @@ class InteriorPoint(Part, Generic[P]):
                     move = backtrack(form, newton.equations, point, move)
                     break
                 except Breakdown as breakdown:
-                    if attempt == _ATTEMPTS:
+                    if attempt == self.most_attempts:
                         raise
-                    parameters = parameters.after(breakdown)
+                    parameters = self.raise_regularization(parameters, breakdown)
             previous, point = point, move.apply(form, point)
             yield Progress(point, parameters, self.potential(point.s, point.z), move.primal_length, move.dual_length)
             parameters = self.update(newton, previous, move, point, parameters)
+
+    def scale_factors(self, problem: Data) -> Scaling:
+        """Return the factors for a problem that has no fixed variables and no free rows, unless ``scaling=False``."""
+        return default_scaling(problem)
+
+    def choose_inner_rule(self, form: StandardForm) -> InnerRule:
+        """Return the rule for a run: the option ``inner_rule``, completed by what only the loop knows."""
+        return self.inner_rule.for_loop(self.tol, None)
 
     def start(self, form: StandardForm, newton: NewtonSolver) -> tuple[Iterate, P]:
         """Return the first iterate and the first parameters."""
         point = starting_point(form, newton)
         return point, cast(P, Parameters.first(point, self.proximal_penalty, form.cost_unit))
 
-    @abstractmethod
     def step(self, form: StandardForm, newton: NewtonSolver, point: Iterate, parameters: P) -> Move:
         """Return the move from a point, for which `newton` is prepared. It must keep ``s`` and ``z`` positive."""
+        return self.step_length(newton, point, self.direction(newton, point, parameters))
+
+    def centring_target(self, newton: NewtonSolver, point: Iterate, parameters: P, predictor: Move | None) -> float:
+        """Return the complementarity to aim at, ``σμ``. A predictor-corrector passes its predictor, with lengths."""
+        return _CENTRING * point.mu
+
+    def direction(self, newton: NewtonSolver, point: Iterate, parameters: P) -> Move:
+        """Return the direction from a point: by default, Newton's towards the central path at the target."""
+        target = self.centring_target(newton, point, parameters, None)
+        return self._corrected(newton, point, point.aiming_at(target), target, 0)
+
+    def _corrected(self, newton: NewtonSolver, point: Iterate, rhs: Residual, target: float, usual: int) -> Move:
+        """Solve for a direction, and add the centrality correctors that the option asks for, or else the usual."""
+        move, count = Move.along(newton.form, point, newton.solve(rhs)), setting(self, InteriorPoint.correctors)
+        return centred(newton, point, rhs, move, target, usual if count is None else count)
+
+    def step_length(self, newton: NewtonSolver, point: Iterate, move: Move) -> Move:
+        """Return a direction with its primal and its dual length: by default, by Mehrotra's rule."""
+        return move.short_of_boundary(point)
 
     def update(self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: P) -> P:
         """Return the parameters for the next step, after a move from `previous` to `point`."""
+        return self.update_regularization(newton, previous, move, point, parameters)
+
+    def update_regularization(
+        self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: P
+    ) -> P:
+        """Return the parameters with the next ``ρ`` and ``δ``. By default each falls if it held a residual back."""
         return parameters.eased(newton, move, point)
+
+    def raise_regularization(self, parameters: P, breakdown: Breakdown) -> P:
+        """Return the parameters for another attempt at a step that broke down."""
+        return parameters.after(breakdown)
+
+    def stopping_test(self, newton: NewtonSolver, point: Iterate, parameters: P) -> bool | str:
+        """Return True, or a reason in words, to end the run. By default it ends once ``tol`` is met.
+
+        Whatever the test, the result is ``optimal`` only if ``tol`` is met on the user's data, and else ``stopped``.
+        """
+        return newton.accuracy is not None and newton.accuracy.error <= newton.tol
 
     def potential(self, s: Vector, z: Vector) -> float:
         """Return the value that this loop lowers at every step, for the history; NaN if it has none."""
@@ -114,10 +177,6 @@ class InteriorPoint(Part, Generic[P]):
             )
         return self, self
 
-    def _choose_parts(self, form: StandardForm, carefully: bool) -> Choice:
-        """Return the parts for one run. Only the automatic choice has any but its own."""
-        return Choice(*self._parts(), self.variant_name)
-
     def solve(self, problem: Problem, start: Any = None) -> Result:
         """Solve a problem. If its sparsity is that of the last one, the analysis is reused.
 
@@ -132,20 +191,6 @@ class InteriorPoint(Part, Generic[P]):
         IncompatibleError
             If a part cannot take this problem.
         """
-        require_problem(problem)
-        with vars(self).setdefault("_lock", threading.RLock()):  # the solver holds one matrix at a time
-            return self._solve_alone(problem, start)
+        from pdcoo._driver import solve  # the driver builds on the loops; this call is all that they know of it
 
-    def _solve_alone(self, problem: Problem, start: Any) -> Result:
-        self._parts()[0].check_problem(problem)
-        settings = Settings(*(getattr(self, name) for name in Settings._fields))
-        driver = Driver(self.iterates, self._choose_parts, settings, self._patterns)
-        try:
-            return driver.solve(problem, as_start(start, problem), self.variant_name)
-        except NeedsEntries:
-            raise NeedsEntries(
-                f"{self.variant_name()} needs the entries of a matrix that this problem gives as a LinearOperator. "
-                "K1/PCG+jacobi, K1/LSMR+jacobi and K2/MINRES+block-diag+jacobi need only products."
-            ) from None
-        finally:
-            self._patterns = driver.patterns
+        return solve(self, problem, start)

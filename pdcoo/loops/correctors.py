@@ -9,6 +9,7 @@ import numpy as np
 
 from pdcoo.core import Iterate, Residual
 from pdcoo.linalg import Vector
+from pdcoo.linalg._costs import FLOP, INDEXED_UPDATE, INTERPRETER, SUBSTITUTION
 from pdcoo.linalg.jit import kernel, require
 from pdcoo.linalg.vectors import plus_multiple
 from pdcoo.loops.moves import Move
@@ -31,9 +32,11 @@ _LEAST_GAIN = 0.01
 # So many weights from 0 to 1 are tried for a corrector. More gain nothing.
 _WEIGHTS = 5
 
-# What a corrector takes, in nanoseconds: for Python, for each entry of the factor, and for each variable and each
-# entry of A. The rest of an iteration takes `_ITERATION` times that, and the factorization.
-_CALL, _FACTOR_ENTRY, _VARIABLE, _ENTRY, _ITERATION, _FLOP = 4e4, 1.5, 20.0, 2.0, 5.0, 0.03
+# Beside its solve, a corrector does this much work for each variable and for each entry of A.
+_VARIABLE, _ENTRY = 20 * INDEXED_UPDATE, 2 * INDEXED_UPDATE
+
+# Apart from the factorization, an iteration costs about as much as this many correctors.
+_ITERATION = 5.0
 
 # The share of an iteration that each further corrector may cost and still pay, as measured on Netlib and on larger
 # network problems. Only steps that are blocked pay for it.
@@ -45,8 +48,8 @@ def affordable_correctors(newton: NewtonSolver) -> int:
     if (flops := newton.solver.factor_flops) is None:
         return 0
     A = newton.form.A
-    corrector = _CALL + _FACTOR_ENTRY * newton.solver.factor_nonzeros + _VARIABLE * A.shape[1] + _ENTRY * A.nnz
-    share = corrector / (_ITERATION * corrector + _FLOP * flops)
+    corrector = INTERPRETER + SUBSTITUTION * newton.solver.factor_nonzeros + _VARIABLE * A.shape[1] + _ENTRY * A.nnz
+    share = corrector / (_ITERATION * corrector + FLOP * flops)
     return sum(share < saving for saving in _SAVINGS)
 
 

@@ -7,21 +7,23 @@ quadratic programming problems*, PhD thesis, University of Naples, is the source
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
-from pdcoo.core import Iterate, Residual
+from pdcoo.core import Iterate, Kind, Residual
 from pdcoo.core.options import suggestion
 from pdcoo.core.part import _family, _plain
-from pdcoo.linalg import dot
-from pdcoo.linalg.vectors import largest_of_each
+from pdcoo.linalg.vectors import largest_of_each, norm
 from pdcoo.loops.levels import TINY, Levels
 
 __all__ = ["AD1", "AD2", "STOP1", "STOP2", "Fixed", "FollowProgress", "InnerRule", "Restart"]
 
 Measure = Callable[[Residual], float]
 
-# No rule of the thesis leaves more than this share of the right-hand side (its own cap, from section 4.3.5).
+# By default no rule of the thesis leaves more than this share of the right-hand side: the cap of its section 4.3.5.
 _LOOSEST = 1e-2
+
+# The weight that `STOP1` assumes under a loop without a potential.
+_USUAL_WEIGHT = 10.0
 
 
 class InnerRule(ABC):
@@ -45,6 +47,23 @@ class InnerRule(ABC):
         """Given a step's length, return a factor below 1 to have it solved again that much more accurately."""
         return 1.0
 
+    def for_loop(self, tol: float, weight: float | None) -> "InnerRule":
+        """Return the rule for a loop with this tolerance, and with this weight in its potential if it has one."""
+        return self
+
+    def most_iterations(self, kind: Kind) -> float:
+        """Return the Krylov iterations that one solve may take on a kind of system."""
+        return math.inf
+
+    def tolerated(self, rhs: Residual) -> float:
+        """Return the measure up to which a solve that has run out of iterations is taken as it is."""
+        return 1.0
+
+    @staticmethod
+    def within(allowed: float) -> Measure:
+        """Return the measure that allows a residual of this 2-norm."""
+        return lambda residual: norm(*residual) / max(allowed, TINY)
+
     @staticmethod
     def named(name: str) -> "InnerRule":
         """Return the rule of this name with its defaults. "STOP2+restart" wraps it in `Restart`."""
@@ -62,7 +81,8 @@ class InnerRule(ABC):
 class _Positive(InnerRule):
     def __post_init__(self) -> None:
         for name, value in ((item.name, getattr(self, item.name)) for item in fields(self)):
-            if not (isinstance(value, InnerRule) or 0 < value < math.inf):
+            is_cap = name == "most" and value == math.inf
+            if not (value is None or isinstance(value, InnerRule) or is_cap or 0 < value < math.inf):
                 raise ValueError(f"{name} must be positive, not {value}")
 
 
@@ -91,7 +111,7 @@ class Fixed(_Positive):
 
     def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
         """Return the measure."""
-        return _within(self.tolerance * _norm(rhs))
+        return self.within(self.tolerance * norm(*rhs))
 
 
 @dataclass(frozen=True)
@@ -104,28 +124,42 @@ class AD1(_Positive):
 
     def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
         """Return the measure."""
-        return _within(max(min(self.gamma * point.mu * len(point.s), self.most), self.least) * _norm(rhs))
+        return self.within(max(min(self.gamma * point.mu * len(point.s), self.most), self.least) * norm(*rhs))
 
 
 @dataclass(frozen=True)
 class AD2(_Positive):
-    """Leave the share ``s'z / n^1.5`` of the right-hand side, for ``n`` variables: section 4.2.1."""
+    """Leave the share ``s'z / n^1.5`` of the right-hand side, for ``n`` variables: section 4.2.1.
+
+    That share is capped at `most`. The thesis has no cap, which is ``most=math.inf``.
+    """
+
+    most: float = _LOOSEST
 
     def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
         """Return the measure."""
-        return _within(min(point.mu * len(point.s) / max(len(point.x), 1) ** 1.5, _LOOSEST) * _norm(rhs))
+        return self.within(min(point.mu * len(point.s) / max(len(point.x), 1) ** 1.5, self.most) * norm(*rhs))
 
 
 @dataclass(frozen=True)
 class STOP1(_Positive):
-    """Leave a residual of ``factor * μ / weight``, where `weight` is the potential's: section 4.3.1."""
+    """Leave a residual of ``factor * μ / weight``, where `weight` is the potential's: section 4.3.1.
+
+    Left out, the weight is the loop's, or 10 if that has none. At most the share `most` of the right-hand side is
+    left. The thesis has that cap only with `Restart`; ``most=math.inf`` removes it.
+    """
 
     factor: float = 1.0
-    weight: float = 10.0
+    weight: float | None = None
+    most: float = _LOOSEST
+
+    def for_loop(self, tol: float, weight: float | None) -> "STOP1":
+        """Return the rule with the loop's weight, unless it has its own."""
+        return replace(self, weight=self.weight or weight)
 
     def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
         """Return the measure."""
-        return _within(min(self.factor * point.mu / self.weight, _LOOSEST * _norm(rhs)))
+        return self.within(min(self.factor * point.mu / (self.weight or _USUAL_WEIGHT), self.most * norm(*rhs)))
 
 
 @dataclass(frozen=True)
@@ -151,14 +185,14 @@ class Restart(_Positive):
         """Return the other rule's measure."""
         return self.rule.measure(point, rhs, levels)
 
+    def for_loop(self, tol: float, weight: float | None) -> "Restart":
+        """Return this rule around the other one's for that loop."""
+        return replace(self, rule=self.rule.for_loop(tol, weight))
+
+    def most_iterations(self, kind: Kind) -> float:
+        """Return the other rule's limit."""
+        return self.rule.most_iterations(kind)
+
     def tightening(self, length: float, previous_length: float) -> float:
         """Return `factor` for a short step."""
         return self.factor if length < min(self.short, self.fall * previous_length) else 1.0
-
-
-def _norm(residual: Residual) -> float:
-    return math.sqrt(sum(dot(block, block) for block in residual))
-
-
-def _within(allowed: float) -> Measure:
-    return lambda residual: _norm(residual) / max(allowed, TINY)

@@ -1,18 +1,18 @@
 """The interior point-proximal method of multipliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pdcoo.core import Iterate, Option, Residual
+from pdcoo.core import Iterate, Residual, ready
 from pdcoo.linalg import Vector, largest
 from pdcoo.loops.base import InteriorPoint
-from pdcoo.loops.correctors import affordable_correctors, centred
+from pdcoo.loops.correctors import affordable_correctors
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.start import starting_point
 from pdcoo.prepare import StandardForm
 
-__all__ = ["IPPMM"]
+__all__ = ["IPPMM", "Proximal"]
 
 # A residual that falls below this share of its last value earns a new proximal centre (the paper's value).
 _PROGRESS = 0.95
@@ -20,17 +20,19 @@ _PROGRESS = 0.95
 # No step aims to cut complementarity by more than this, so that every one centres a little.
 _LEAST_CENTRING = 1e-6
 
-# A corrected step may go this near to the boundary, which saves 1% to 2% of the iterations over 0.9.
+# A step covers at least this fraction of the way to the boundary, which saves 1% to 2% of the iterations over 0.9.
 _LEAST_SHARE = 0.95
 
 
 @dataclass(frozen=True)
-class _Proximal(Parameters):
+class Proximal(Parameters):
+    """The parameters of `IPPMM`: the penalties, and the centres of their terms."""
+
     x_centre: Vector
     y_centre: Vector
 
 
-class IPPMM(InteriorPoint[_Proximal]):
+class IPPMM(InteriorPoint[Proximal]):
     """The proximal method of multipliers, with one predictor-corrector step on each subproblem.
 
     The subproblem adds ``ρ/2 ‖x - x_centre‖²`` to the objective and relaxes the equations to
@@ -49,41 +51,44 @@ class IPPMM(InteriorPoint[_Proximal]):
 
     names = ("IPPMM",)
 
-    correctors: Option[int | None] = Option(
-        None,
-        "Most centrality correctors in a step; by default, as many as the factorization's cost justifies.",
-        kind=int,
-        at_least=0,
-    )
-
-    def start(self, form: StandardForm, newton: NewtonSolver) -> tuple[Iterate, _Proximal]:
+    def start(self, form: StandardForm, newton: NewtonSolver) -> tuple[Iterate, Proximal]:
         """Return the starting point, which is also the first pair of centres."""
         point = starting_point(form, newton, is_near=True)
-        return point, _Proximal.first(point, self.proximal_penalty, form.cost_unit, x_centre=point.x, y_centre=point.y)
+        return point, Proximal.first(point, self.proximal_penalty, form.cost_unit, x_centre=point.x, y_centre=point.y)
 
-    def step(self, form: StandardForm, newton: NewtonSolver, point: Iterate, parameters: _Proximal) -> Move:
-        """Return Mehrotra's predictor-corrector step for the subproblem, lengthened by centrality correctors."""
-        dual, primal = point.dual_residual, point.primal_residual
+    def affine_rhs(self, newton: NewtonSolver, point: Iterate, parameters: Proximal) -> Residual:
+        """Return the right-hand side of Newton's step to the subproblem's solution."""
+        dual, primal, complementarity = point.aiming_at(0.0)
         if parameters.x_centre is not point.x:
             dual = dual + newton.primal_penalties * (point.x - parameters.x_centre)
         if parameters.y_centre is not point.y:
             primal = primal - newton.dual_penalties * (point.y - parameters.y_centre)
-        complementarity = -point.z * (point.s + point.bound_residual)
-        if point.mu == 0:
-            return Move.along(form, point, newton.solve(Residual(dual, primal, complementarity)))
+        return Residual(dual, primal, complementarity)
 
-        predictor = newton.estimate(Residual(dual, primal, complementarity))
-        affine = Move.along(form, point, predictor).to_boundary(point)
-        centring = max(min(affine.mu(point) / point.mu, 1.0) ** 3, _LEAST_CENTRING)
-        target = newton.worthwhile_target(point, centring * point.mu)
-        rhs = Residual(dual, primal, complementarity + target - affine.ds * affine.dz)
-        move = Move.along(form, point, newton.solve(rhs))
-        count = affordable_correctors(newton) if self.correctors is None else self.correctors
-        return centred(newton, point, rhs, move, target, count).short_of_boundary(point, _LEAST_SHARE)
+    def direction(self, newton: NewtonSolver, point: Iterate, parameters: Proximal) -> Move:
+        """Return Mehrotra's predictor-corrector direction for the subproblem, with centrality correctors."""
+        affine = self.affine_rhs(newton, point, parameters)
+        if point.mu == 0:
+            return Move.along(newton.form, point, newton.solve(affine))
+        predictor = Move.along(newton.form, point, newton.estimate(affine))
+        target = self.centring_target(newton, point, parameters, predictor.to_boundary(point))
+        rhs = Residual(affine.dual, affine.primal, affine.complementarity + target - predictor.ds * predictor.dz)
+        return self._corrected(newton, point, rhs, target, affordable_correctors(newton))
+
+    def centring_target(
+        self, newton: NewtonSolver, point: Iterate, parameters: Proximal, predictor: Move | None
+    ) -> float:
+        """Return Mehrotra's ``σμ``, where ``σ`` is the cube of the share of ``μ`` that the predictor leaves."""
+        sigma = max(min(ready(predictor).mu(point) / point.mu, 1.0) ** 3, _LEAST_CENTRING)
+        return newton.worthwhile_target(point, sigma * point.mu)
+
+    def step_length(self, newton: NewtonSolver, point: Iterate, move: Move) -> Move:
+        """Return the move with Mehrotra's lengths."""
+        return move.short_of_boundary(point, _LEAST_SHARE)
 
     def update(
-        self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: _Proximal
-    ) -> _Proximal:
+        self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: Proximal
+    ) -> Proximal:
         """Move each centre whose subproblem has made progress, and lower each penalty that holds it back."""
         levels, before, after = newton.levels_at(point), previous.sizes, point.sizes
         x, y = parameters.x_centre, parameters.y_centre
@@ -95,7 +100,7 @@ class IPPMM(InteriorPoint[_Proximal]):
             point.primal_residual, newton.dual_penalties * (point.y - y)
         ):
             y = point.y
-        return parameters.eased(newton, move, point, x_centre=x, y_centre=y)
+        return self.update_regularization(newton, previous, move, point, replace(parameters, x_centre=x, y_centre=y))
 
 
 def _has_progressed(before: float, after: float, level: float) -> bool:
@@ -103,6 +108,6 @@ def _has_progressed(before: float, after: float, level: float) -> bool:
     return after <= _PROGRESS * before or after < level
 
 
-def _is_mostly(residual: Vector, drag: Vector) -> bool:
+def _is_mostly(residual: Vector, proximal_term: Vector) -> bool:
     """Tell whether a residual is mostly the proximal term's doing."""
-    return largest(residual - drag) <= largest(residual) / 2
+    return largest(residual - proximal_term) <= largest(residual) / 2

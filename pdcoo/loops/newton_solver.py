@@ -2,73 +2,39 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from pdcoo.core import Formulation, Iterate, LinearSystem, NewtonEquations, Residual, Solver, Step
-from pdcoo.core.report import accept_any
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.linalg.vectors import largest_of_each
-from pdcoo.loops.inner_rules import InnerRule, Measure
+from pdcoo.loops._newton.acceptance import MOST_REJECTIONS, InaccurateStep, objection
+from pdcoo.loops._newton.reduced import Demand, ReducedSolver
+from pdcoo.loops._newton.refinement import Measured, refined
+from pdcoo.loops._newton.work import Work
+from pdcoo.loops.inner_rules import InnerRule
 from pdcoo.loops.levels import TINY, Levels
 from pdcoo.prepare import Accuracy, StandardForm
 
 __all__ = ["InaccurateStep", "NewtonSolver", "Work"]
 
-# Complementarity this far below the tolerance helps little, and worsens the conditioning.
+# Complementarity need not fall below this fraction of the gap that the tolerance allows. Less worsens the conditioning.
 _SPARE_COMPLEMENTARITY = 1e-2
 
-# Once complementarity suffices, it falls only this fast while the residuals catch up.
+# Once complementarity is small enough, the centring parameter is at least this while the residuals catch up.
 _LATE_CENTRING = 0.1
 
-# Corrections against the unreduced equations. They mend what is lost in the reduction, which a solver cannot see.
-_CORRECTIONS = 2
+# While a direct solver's unrefined steps leave under this fraction of what the inner rule allows, refinement is
+# skipped, and so is the check of a predictor.
+_ACCURATE = 0.1
 
-# While a direct solver's first solution leaves under this share of what is allowed, only whole steps are checked.
-_TRUSTED = 0.1
-
-# That of a variable whose unit is wrong by the digits of a float.
+# Floor on the Hessian's diagonal when it scales rho; about machine epsilon squared.
 _LEAST_CURVATURE = 1e-30
 
-# A solver that still claims to improve after this many tries is not believed.
-_MOST_IMPROVEMENTS = 20
-
-# A step that leaves this many times the `Levels` does harm. A smaller error is mended by the next steps, at
-# less cost than by more regularization.
-_REJECTION = 10.0
-
-# An error this many times another is what holds the solve back.
+# A residual lags if its relative error is this many times another of the three.
 _LAG = 100.0
-
-# A Krylov method that leaves this share of its error gets nowhere on the matrix as it is.
-_NO_GAIN = 0.5
-
-# If more regularization has not helped by then, a poor step is better than none.
-_MOST_REJECTIONS = 3
-
-
-class InaccurateStep(Breakdown):
-    """A step left too much of the dual or of the primal equations. With `spares_rho`, ``δ`` alone is to mend it."""
-
-    def __init__(self, block: str, spares_rho: bool) -> None:
-        super().__init__(f"the step does not satisfy the {block} equations")
-        self.spares_rho = spares_rho
-
-
-@dataclass
-class Work:
-    """What has been spent since the last iterate, and how much of the right-hand side the last step left."""
-
-    factorizations: int = 0
-    refinements: int = 0
-    krylov_iterations: int = 0
-    improvements: int = 0
-    restarts: int = 0
-    rejections: int = 0
-    inner_residual: float = math.nan
 
 
 class NewtonSolver:
@@ -84,6 +50,10 @@ class NewtonSolver:
         The accuracy that the loop is after.
     check_time : callable
         Called often; it raises when the time is up.
+    is_plain : bool, optional
+        Whether every solver is treated alike, with no shortcut for a direct or for a Krylov one.
+    purpose : str, optional
+        That of the next equations, as in `LinearSystem`.
 
     Attributes
     ----------
@@ -115,11 +85,14 @@ class NewtonSolver:
         rule: InnerRule,
         tol: float,
         check_time: Callable[[], None],
+        *,
+        is_plain: bool = False,
+        purpose: str = "step",
     ) -> None:
         self.form, self.formulation, self.solver, self.rule, self.tol = form, formulation, solver, rule, tol
-        self.work, self._check_time = Work(), check_time
+        self.work, self._check_time, self.is_plain, self.purpose = Work(), check_time, is_plain, purpose
         self._length = self._previous_length = 1.0
-        self._is_trusted = not solver.is_iterative
+        self._may_skip_refinement = self._skips_refinement = not (solver.is_iterative or is_plain)
         self._least_delta = np.full(len(form.b), formulation.least_regularization)
         if formulation.least_regularization:
             self._least_delta[form.constraints.slacks.rows] = 0.0
@@ -138,7 +111,7 @@ class NewtonSolver:
 
     def sufficient_mu(self, point: Iterate) -> float:
         """Return a mean complementarity that is amply small for the tolerance."""
-        gap = self.tol * self.form.original.gap_scale(point.objective)
+        gap = self.tol * self.form.gap_scale(point)
         return _SPARE_COMPLEMENTARITY * gap / max(len(point.s), 1)
 
     def worthwhile_target(self, point: Iterate, mu: float) -> float:
@@ -156,120 +129,79 @@ class NewtonSolver:
         self.work.factorizations += 1
         self.primal_penalties = rho if self.form.is_quadratic else rho * _units(hessian.diagonal())
         H, deltas = hessian.plus_diagonal(self.primal_penalties), self.dual_penalties + self.form.softness
-        self.equations = NewtonEquations(H, self.form.constraints, deltas, point.s, point.z, point.mu)
+        self.equations = NewtonEquations(
+            H, self.form.constraints, deltas, point.s, point.z, point.mu, purpose=self.purpose
+        )
         self.system = self.formulation.build_system(self.equations)
+        self._reduced = ReducedSolver(self.formulation, self.solver, self.equations, self._check_time)
         self.solver.prepare(self.system)
 
     def tighten(self, length: float) -> bool:
         """Tell whether the rule rejects a step of this length. If so, later solves here are more accurate."""
         self._length, self._tightening = length, self.rule.tightening(length, self._previous_length)
-        is_rejected = self.solver.is_iterative and self._tightening < 1
+        is_rejected = (self.solver.is_iterative or self.is_plain) and self._tightening < 1
         self.work.restarts += is_rejected
         return is_rejected
 
     def estimate(self, rhs: Residual, rule: InnerRule | None = None) -> Step:
         """Return a step that is not checked: good enough for a predictor. The next solve starts from it."""
-        reduced = self.formulation.reduce_rhs(self.equations, rhs)
-        if self._is_trusted:
-            return self._solve_once(rhs, reduced)
-        step, solution, _ = self._solve(rhs, reduced, self._measure(rule or self.rule, reduced), None)
-        self._guess = solution if self.solver.is_iterative else None
-        return step
+        reduced = self._reduced.reduce(rhs)
+        if self._skips_refinement:
+            return self._reduced.unrefined(rhs, reduced)
+        solved = self._reduced.solve(rhs, reduced, self._demand(rule or self.rule, reduced), None, self.work)
+        self._guess = solved.solution if self.solver.is_iterative else None
+        return solved.step
 
-    def solve(self, rhs: Residual) -> Step:
+    def solve(self, rhs: Residual, *, resume: bool = True) -> Step:
         """Return a step that is checked on the unreduced equations.
+
+        Parameters
+        ----------
+        rhs : Residual
+        resume : bool, optional
+            Whether a Krylov solver starts from the last solution at this point, or from zero.
 
         Raises
         ------
         Breakdown
             If the step is too poor to take.
         """
-        reduced = self.formulation.reduce_rhs(self.equations, rhs)
-        measure = self._measure(self.rule, reduced)
-        if self._is_trusted:
-            step = self._solve_once(rhs, reduced)
-            error = measure(residual := self.equations.residual(rhs, step))
-            self._is_trusted = error <= _TRUSTED
-            if error <= 1:
-                self._note(rhs, residual)
-                return step
-        step, solution, has_converged = self._solve(rhs, reduced, measure, self._guess)
-        self._guess = solution if self.solver.is_iterative else None
-        residual = self.equations.residual(rhs, step)
-        error = measure(residual)
-        # A Krylov method that has run out of iterations would only do so again.
-        for _ in range(_CORRECTIONS if has_converged or not self.solver.is_iterative else 0):
-            if not 1 < error < math.inf:
-                break
-            self.work.refinements += 1
-            correction = self._solve(residual, self.formulation.reduce_rhs(self.equations, residual), measure, None)[0]
-            corrected = Step(*map(np.add, step, correction))
-            left = self.equations.residual(rhs, corrected)
-            if not (smaller := measure(left)) < error:
-                break
-            step, residual, error = corrected, left, smaller
-        self._is_trusted = error <= _TRUSTED and not (self.solver.is_iterative or self.work.refinements)
-        self._judge(rhs, residual, error, lambda: measure(self.formulation.lift_residual(self.equations, reduced)))
-        return step
+        reduced = self._reduced.reduce(rhs)
+        demand = self._demand(self.rule, reduced)
+        if self._skips_refinement:
+            measured = Measured.of(self.equations, rhs, self._reduced.unrefined(rhs, reduced), demand.measure)
+            self._skips_refinement = measured.error <= _ACCURATE
+            if measured.error <= 1:
+                return self._accepted(rhs, reduced, measured, demand)
+        solved = self._reduced.solve(rhs, reduced, demand, self._guess if resume else None, self.work)
+        self._guess = solved.solution if self.solver.is_iterative else None
+        measured = Measured.of(self.equations, rhs, solved.step, demand.measure)
+        if solved.has_converged or not self.solver.is_iterative:  # else it would only run out of iterations again
+            measured = refined(self._reduced, rhs, measured, demand, self.work)
+        self._skips_refinement = self._may_skip_refinement and measured.error <= _ACCURATE and not self.work.refinements
+        return self._accepted(rhs, reduced, measured, demand)
 
-    def _measure(self, rule: InnerRule, reduced: Vector) -> Measure:
-        measure = rule.measure(self._point, self.formulation.lift_residual(self.equations, reduced), self.levels)
-        return measure if self._tightening == 1 else lambda residual: measure(residual) / self._tightening
+    def _demand(self, rule: InnerRule, reduced: Vector) -> Demand:
+        rhs, tightening = self._reduced.lift(reduced), self._tightening
+        measure = rule.measure(self._point, rhs, self.levels)
+        tightened = measure if tightening == 1 else lambda residual: measure(residual) / tightening
+        return Demand(tightened, rule.most_iterations(self.system.kind), rule.tolerated(rhs))
 
-    @timed("solves")
-    def _solve_once(self, rhs: Residual, reduced: Vector) -> Step:
-        return self.formulation.recover_step(self.equations, rhs, self.solver.solve_system(reduced, accept_any)[0])
-
-    @timed("solves")
-    def _solve(
-        self, rhs: Residual, reduced: Vector, measure: Measure, guess: Vector | None
-    ) -> tuple[Step, Vector, bool]:
-        """Solve the linear system, and again with an improved solver for as long as the rule is not met."""
-        formulation, equations = self.formulation, self.equations
-
-        def rule(residual: Vector) -> float:
-            self._check_time()
-            return measure(formulation.lift_residual(equations, residual))
-
-        for attempt in range(_MOST_IMPROVEMENTS + 1):
-            solution, report = self.solver.solve_system(reduced, rule, guess)
-            guess = solution
-            self.work.refinements += report.refinements
-            self.work.krylov_iterations += report.krylov_iterations
-            if not (1 < report.error < math.inf and attempt < _MOST_IMPROVEMENTS and self.solver.improve()):
-                break
-            self.work.improvements += 1
-        step = formulation.recover_step(equations, rhs, solution)
-        if not math.isfinite(report.error):
-            raise Breakdown("the solution of the linear system is not finite")
-        return step, solution, report.error <= 1
-
-    def _dual_lags(self) -> bool:
-        return self.accuracy is not None and self.accuracy.dual_residual > _LAG * self.accuracy.primal_residual
-
-    def _note(self, rhs: Residual, residual: Residual) -> tuple[float, float, float]:
-        """Put into the history how much a step leaves, and return that for each block."""
-        left = largest_of_each(*residual)
+    def _accepted(self, rhs: Residual, reduced: Vector, measured: Measured, demand: Demand) -> Step:
+        """Return a step and note its residual for the history, or raise Breakdown if it does harm or no good."""
+        left, work = largest_of_each(*measured.residual), self.work
         if not math.isfinite(sum(left)):
             raise Breakdown("the step is not finite")
-        self.work.inner_residual = max(left) / max(*largest_of_each(*rhs), TINY)
-        return left
-
-    def _judge(self, rhs: Residual, residual: Residual, error: float, initial: Callable[[], float]) -> None:
-        """Raise Breakdown for a step that does harm or no good, given the rule's error after it and before."""
-        left = self._note(rhs, residual)
-        dual, primal = left[0] / self.levels.dual, left[1] / self.levels.primal
-        if error <= 1 or self.work.rejections >= _MOST_REJECTIONS:
-            return
-        if max(dual, primal) > _REJECTION:
-            self.work.rejections += 1
-            is_first_try = self.work.rejections == 1
-            raise InaccurateStep(
-                "dual" if dual > primal else "primal", dual > primal or (is_first_try and self._dual_lags())
-            )
-        if self.solver.is_iterative and error > _NO_GAIN * initial():
-            self.work.rejections += 1
-            raise Breakdown("the Krylov method gains nothing")
+        work.inner_residual = max(left) / max(*largest_of_each(*rhs), TINY)
+        if measured.error <= demand.tolerated or work.rejections >= MOST_REJECTIONS:
+            return measured.step
+        must_gain = self.solver.is_iterative or self.is_plain
+        share_left = measured.error / max(demand.measure(self._reduced.lift(reduced)), TINY) if must_gain else 0.0
+        dual_lags = self.accuracy is not None and self.accuracy.dual_residual > _LAG * self.accuracy.primal_residual
+        if breakdown := objection(measured.residual, self.levels, share_left, dual_lags and not work.rejections):
+            work.rejections += 1
+            raise breakdown
+        return measured.step
 
 
 def _units(curvatures: Vector) -> Vector:

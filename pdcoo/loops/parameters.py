@@ -15,12 +15,15 @@ __all__ = ["Parameters"]
 # Each breakdown raises a regularization this much.
 _RAISE = 100.0
 
-# A proximal term may hold back this share of the residual that matters. Near 1, convergence is lost.
-_DRAG = 0.03
+# The proximal term's share of a residual may be this much. Near 1, the residual would no longer fall.
+_PROXIMAL_SHARE = 0.03
 
-# Its sum in the gap weighs this much against complementarity, or against the gap that the tolerance allows, which is
-# that many times the sufficient complementarity. Without this test, control problems on fine grids stall.
-_GAP_WEIGHT, _AMPLE = 0.3, 100.0
+# The proximal term's share of the gap, x' rho dx over the gap, is multiplied by this before it is held to the same
+# limit. Without that test, control problems on fine grids stall.
+_GAP_WEIGHT = 0.3
+
+# The gap that the tolerance allows, as a multiple of the one at `NewtonSolver.sufficient_mu`.
+_ALLOWED_GAP = 100.0
 
 # A penalty falls at most this much in one iteration, since one long step says little about the next.
 _FASTEST_FALL = 1e-3
@@ -56,9 +59,9 @@ class Parameters:
 
         A term can do that by its largest entry, or by many small ones that add up in the gap.
         """
-        levels, drag = newton.levels_at(point), newton.primal_penalties * move.dx
-        gap = len(point.s) * max(point.mu, _AMPLE * newton.sufficient_mu(point)) or math.inf
-        dual_share = max(self.rho * largest(move.dx) / levels.dual, _GAP_WEIGHT * abs(dot(point.x, drag)) / gap)
+        levels, term = newton.levels_at(point), newton.primal_penalties * move.dx
+        gap = len(point.s) * max(point.mu, _ALLOWED_GAP * newton.sufficient_mu(point)) or math.inf
+        dual_share = max(self.rho * largest(move.dx) / levels.dual, _GAP_WEIGHT * abs(dot(point.x, term)) / gap)
         primal_share = self.delta * largest(move.dy) / levels.primal
         return replace(self, rho=_lowered(self.rho, dual_share), delta=_lowered(self.delta, primal_share), **fields)
 
@@ -77,4 +80,6 @@ class Parameters:
 
 
 def _lowered(penalty: float, share: float) -> float:
-    return max(penalty * max(_DRAG / share, _FASTEST_FALL), _LEAST_PENALTY) if share > _DRAG else penalty
+    if not share > _PROXIMAL_SHARE:
+        return penalty
+    return max(penalty * max(_PROXIMAL_SHARE / share, _FASTEST_FALL), _LEAST_PENALTY)

@@ -1,29 +1,31 @@
 """Saunders's primal-dual barrier method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pdcoo.core import Iterate
+from pdcoo.loops._barrier_safeguard import RISE, mu_is_too_small
 from pdcoo.loops.base import InteriorPoint
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
-from pdcoo.loops.outrun import RISE, has_outrun
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.start import starting_point
 from pdcoo.prepare import StandardForm
 
-__all__ = ["PDCO"]
+__all__ = ["PDCO", "BarrierParameters"]
 
-# μ stays within these shares of the mean complementarity. Below the first, which a full step would ask for,
-# the next step is cut short at the boundary. Above the second, the method would only centre.
+# μ is kept between these fractions of the mean complementarity. A smaller μ blocks the next step at the boundary,
+# and with a larger one the method would only centre.
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.5
 
 
 @dataclass(frozen=True)
-class _Barrier(Parameters):
+class BarrierParameters(Parameters):
+    """The parameters of `PDCO`: the penalties, and the barrier parameter."""
+
     mu: float
 
 
-class PDCO(InteriorPoint[_Barrier]):
+class PDCO(InteriorPoint[BarrierParameters]):
     """Damped Newton steps on the barrier problem, with ``μ ← (1 - α) μ`` after a step of length ``α``.
 
     One solve for each iteration, and no use of second-order corrections, which suits objectives that are far
@@ -35,19 +37,22 @@ class PDCO(InteriorPoint[_Barrier]):
     convex optimization with bounded condition number*, Cahier du GERAD G-2020-37, sections 2 and 5.
     """
 
-    def start(self, form: StandardForm, newton: NewtonSolver) -> tuple[Iterate, _Barrier]:
+    def start(self, form: StandardForm, newton: NewtonSolver) -> tuple[Iterate, BarrierParameters]:
         """Return the starting point, with a ``μ`` just below its own."""
         point = starting_point(form, newton)
-        return point, _Barrier.first(point, self.proximal_penalty, form.cost_unit, mu=_LEAST_SHARE * point.mu)
+        return point, BarrierParameters.first(point, self.proximal_penalty, form.cost_unit, mu=_LEAST_SHARE * point.mu)
 
-    def step(self, form: StandardForm, newton: NewtonSolver, point: Iterate, parameters: _Barrier) -> Move:
-        """Return Newton's step towards the central path at ``μ``, short of the boundary."""
-        return Move.along(form, point, newton.solve(point.aiming_at(parameters.mu))).short_of_boundary(point)
+    def centring_target(
+        self, newton: NewtonSolver, point: Iterate, parameters: BarrierParameters, predictor: Move | None
+    ) -> float:
+        """Return the ``μ`` that the loop carries."""
+        return parameters.mu
 
     def update(
-        self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: _Barrier
-    ) -> _Barrier:
-        """Lower ``μ`` by the share of the step that was taken, or raise it if it has outrun feasibility."""
+        self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: BarrierParameters
+    ) -> BarrierParameters:
+        """Lower ``μ`` by the share of the step that was taken, or raise it if it is too small for the infeasibility."""
         mu = min(max((1 - move.length) * parameters.mu, _LEAST_SHARE * point.mu), _MOST_SHARE * point.mu)
-        mu = RISE * point.mu if has_outrun(point, move) else mu
-        return parameters.eased(newton, move, point, mu=newton.worthwhile_target(point, mu))
+        mu = RISE * point.mu if mu_is_too_small(point, move) else mu
+        parameters = replace(parameters, mu=newton.worthwhile_target(point, mu))
+        return self.update_regularization(newton, previous, move, point, parameters)

@@ -6,16 +6,17 @@ import numpy as np
 
 from pdcoo.core import Iterate, Option
 from pdcoo.linalg import Vector, largest
+from pdcoo.loops._barrier_safeguard import RISE, mu_is_too_small
 from pdcoo.loops.base import InteriorPoint
+from pdcoo.loops.inner_rules import InnerRule
 from pdcoo.loops.levels import Levels
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
-from pdcoo.loops.outrun import RISE, has_outrun
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.start import given_interior_point, starting_point
 from pdcoo.prepare import StandardForm
 
-__all__ = ["PotentialReduction"]
+__all__ = ["PotentialReduction", "potential"]
 
 # A point counts as feasible when its residuals are this share of those that would show in the gap.
 _FEASIBLE = 1e-3
@@ -50,6 +51,14 @@ class PotentialReduction(InteriorPoint[Parameters]):
     potential_weight = Option(10.0, "The weight of the gap in the potential, for each pair.", at_least=2)
     potential_step_share = Option(0.99, "Share of the way to the boundary that a step goes.", above=0, below=1)
 
+    def weight(self, form: StandardForm) -> float:
+        """Return the weight of the gap in the potential, for each pair."""
+        return self.potential_weight
+
+    def choose_inner_rule(self, form: StandardForm) -> InnerRule:
+        """Return the inner rule, with this loop's weight if it asks for one."""
+        return self.inner_rule.for_loop(self.tol, self.weight(form))
+
     def start(self, form: StandardForm, newton: NewtonSolver) -> tuple[Iterate, Parameters]:
         """Return the user's interior point if there is one, or else the usual starting point."""
         point = given_interior_point(form, newton) or starting_point(form, newton)
@@ -57,17 +66,23 @@ class PotentialReduction(InteriorPoint[Parameters]):
 
     def step(self, form: StandardForm, newton: NewtonSolver, point: Iterate, parameters: Parameters) -> Move:
         """Return a step after which the potential is lower, or else one that makes room to become feasible."""
-        move = self._descent(form, newton, point)
-        if has_outrun(point, move):
+        move = super().step(form, newton, point, parameters)
+        if mu_is_too_small(point, move):
             move = Move.along(form, point, newton.solve(point.aiming_at(RISE * point.mu)))
             return move.to_boundary(point, self.potential_step_share)
         return move
 
-    def _descent(self, form: StandardForm, newton: NewtonSolver, point: Iterate) -> Move:
-        move = Move.along(form, point, newton.solve(point.aiming_at(point.mu / self.potential_weight)))
+    def centring_target(
+        self, newton: NewtonSolver, point: Iterate, parameters: Parameters, predictor: Move | None
+    ) -> float:
+        """Return ``μ / w``."""
+        return point.mu / self.weight(newton.form)
+
+    def step_length(self, newton: NewtonSolver, point: Iterate, move: Move) -> Move:
+        """Return the move a fixed share of the way to the boundary, shortened until the potential falls."""
         if point.mu == 0:
             return move
-        is_feasible = form.is_quadratic and _is_feasible(point, newton.levels)
+        is_feasible = newton.form.is_quadratic and _is_feasible(point, newton.levels)
         move = move.to_boundary(point, self.potential_step_share, _LONGEST if is_feasible else 1.0)
         before = self.potential(point.s, point.z)
         if (
@@ -86,9 +101,12 @@ class PotentialReduction(InteriorPoint[Parameters]):
 
     def potential(self, s: Vector, z: Vector) -> float:
         """Return ``Φ``; NaN without bounds."""
-        if len(s) == 0:
-            return math.nan
-        return float(self.potential_weight * len(s) * np.log((s * z).sum()) - np.log(s * z).sum())
+        return potential(s, z, self.potential_weight)
+
+
+def potential(s: Vector, z: Vector, weight: float) -> float:
+    """Return the Tanabe-Todd-Ye potential, for a weight for each pair; NaN without pairs."""
+    return float(weight * len(s) * np.log((s * z).sum()) - np.log(s * z).sum()) if len(s) else math.nan
 
 
 def _is_feasible(point: Iterate, levels: Levels) -> bool:

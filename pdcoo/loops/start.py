@@ -102,7 +102,8 @@ def _prepare(form: StandardForm, newton: NewtonSolver, delta: float) -> Vector:
     zeros, primal = np.zeros(len(x)), form.b - form.A @ x
     point = Iterate(x, np.zeros(len(form.b)), ones, ones, 0.0, zeros, primal, 0 * ones)
     metric = form.quadratic_part
-    if newton.solver.is_iterative and len(form.b) and metric.has_entries and not metric.is_diagonal:
+    is_krylov = newton.solver.is_iterative and not newton.is_plain
+    if is_krylov and len(form.b) and metric.has_entries and not metric.is_diagonal:
         # Any metric will do. With no barrier terms yet, all of Q can cost more Krylov iterations than the loop.
         metric = Matrix.from_diagonal(metric.diagonal(), like=metric)
     newton.prepare(point, 1.0, delta, metric)

@@ -13,6 +13,7 @@ from pdcoo.preconditioners.implicit import Implicit
 from pdcoo.preconditioners.jacobi import Jacobi
 from pdcoo.preconditioners.low_rank import LowRank
 from pdcoo.preconditioners.sparsified import Sparsified
+from pdcoo.preconditioners.sparsified_paper import SparsifiedPaper
 from pdcoo.preconditioners.ssor import SSOR
 
 __all__ = [
@@ -30,5 +31,6 @@ __all__ = [
     "LowRank",
     "Preconditioner",
     "Sparsified",
+    "SparsifiedPaper",
     "Wrapper",
 ]

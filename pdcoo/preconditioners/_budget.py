@@ -1,20 +1,13 @@
 """What a preconditioner's factor may cost, judged by what the solves have been costing.
 
-The unit is a Krylov iteration without a factor. Costs come from counts and never from a clock, so that the same
-input gives the same iterates.
+The unit is a Krylov iteration without a factor.
 """
 
 from pdcoo.linalg import Factorization
+from pdcoo.linalg._costs import ANALYSIS, FLOP, INDEXED_UPDATE, INTERPRETER, SPARSE_PRODUCT, SUBSTITUTION
 
-# An iteration reads each entry of B twice, makes about this many passes over its vectors, and spends as long in
-# Python as on that many entries.
-_VECTOR_PASSES, _OVERHEAD = 10, 30_000
-
-# In the time of one such entry a factorization does this many flops, and a solve uses that many of its entries.
-_FLOPS_PER_ENTRY, _FACTOR_ENTRIES = 40.0, 0.6
-
-# An analysis takes as long as this many entries, for each entry of its matrix.
-_ANALYSIS = 100
+# Beside its two products with B, an iteration does about this much work for each unknown.
+_VECTOR_WORK = 10 * INDEXED_UPDATE
 
 # A good factor serves about this many iterations for each matrix.
 _EXPECTED_ITERATIONS = 40
@@ -30,20 +23,20 @@ class Budget:
     """Allows a factor as much work as the last matrix took in all, or this one so far."""
 
     def __init__(self) -> None:
-        self.setup, self._iteration, self._entries = 0.0, 1.0, 1
+        self.setup, self._iteration, self._unit = 0.0, 1.0, 1.0
         self._spent = self._spent_before = 0.0
         self._refused: dict[int, float] = {}
 
     def begin(self, entries: int, size: int) -> None:
         """Start on a new matrix, with this many entries in B and this many unknowns."""
-        self._entries = 2 * entries + _VECTOR_PASSES * size + _OVERHEAD
+        self._unit = 2 * SPARSE_PRODUCT * entries + _VECTOR_WORK * size + INTERPRETER
         self._spent_before, self._spent = self._spent, 0.0
 
     def spend(self, iterations: int) -> None:
         self._spent += iterations * self._iteration
 
     def spend_on_analysis(self, entries: int) -> None:
-        self._spent += _ANALYSIS * entries / self._entries
+        self._spent += ANALYSIS * entries / self._unit
 
     def most_columns(self) -> float:
         """Return how many columns are worth an analysis."""
@@ -51,14 +44,14 @@ class Budget:
 
     def admits(self, engine: Factorization, columns: int) -> bool:
         """Tell whether an analysed factor is affordable, and if so charge its price from now on."""
-        setup, solve = engine.flops / _FLOPS_PER_ENTRY, engine.nonzeros / _FACTOR_ENTRIES
-        cost = (setup + _EXPECTED_ITERATIONS * solve) / self._entries
+        setup, solve = FLOP * engine.flops, SUBSTITUTION * engine.nonzeros
+        cost = (setup + _EXPECTED_ITERATIONS * solve) / self._unit
         if cost > self._allowance and columns:
             self._refused[columns] = cost
             return False
-        self._spent += setup / self._entries
-        self._iteration = 1 + solve / self._entries
-        self.setup = setup / self._entries / self._iteration  # in iterations with this factor
+        self._spent += setup / self._unit
+        self._iteration = 1 + solve / self._unit
+        self.setup = setup / self._unit / self._iteration  # in iterations with this factor
         return True
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pdcoo.core import Kind, LinearSystem, Option, SaddlePoint, SchurComplement, Wrapper, expect, ready
+from pdcoo.core import Kind, LinearSystem, Option, SaddlePoint, Wrapper, expect, ready
 from pdcoo.linalg import Factorization, Matrix, Vector
 from pdcoo.preconditioners.dropping import Factorizing
 
@@ -52,9 +52,9 @@ class BlockDiagonal(Wrapper, Factorizing):
     def update(self, system: LinearSystem) -> None:
         system = expect(system, SaddlePoint)
         self._E = system.E if self.block_hessian is None else self._approximate(self.block_hessian, system.E)
-        self._inverse = 1 / self._E.diagonal()
-        F = Matrix.from_diagonal(system.F, like=system.B)
-        self.inner.update(SchurComplement(F, system.B, self._inverse, system.barrier, self._E))
+        schur = system.schur_complement(self._E)
+        self._inverse = schur.W
+        self.inner.update(schur)
         self._factorize_first_block()
 
     def _approximate(self, function: Callable[[sp.csr_array], Any], E: Matrix) -> Matrix:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdcoo.linalg import Matrix, Vector
-from pdcoo.linalg.jit import kernel, require, subroutine
+from pdcoo.linalg.jit import Mask, kernel, require, subroutine
 from pdcoo.linalg.lazy import lazy
-from pdcoo.prepare.smooth import Smooth
+from pdcoo.prepare.smooth import Restricted, Smooth
 
 __all__ = ["Data", "Point"]
 
@@ -32,7 +32,7 @@ class Data:
     row_upper: Vector
     lower: Vector
     upper: Vector
-    smooth: Smooth | None = None
+    smooth: Smooth | Restricted | None = None
     softness: Vector | None = None  # d2², unless it is all zero
 
     @lazy
@@ -43,6 +43,21 @@ class Data:
     def gradient(self, x: Vector) -> Vector:
         """Return the objective's gradient."""
         return self.c + self.Q @ x + (self.smooth.gradient(x) if self.smooth else 0.0)
+
+    def _restricted(self, rows: Mask, columns: Mask, others: Vector) -> "Data":
+        """Return the problem in some rows and variables. `others` holds the rest of the variables, and else zeros."""
+        shift = (self.A @ others)[rows]
+        return Data(
+            (self.c + self.Q @ others)[columns],
+            self.Q.select(columns, columns),
+            self.At.select(columns, rows),
+            self.row_lower[rows] - shift,
+            self.row_upper[rows] - shift,
+            self.lower[columns],
+            self.upper[columns],
+            self.smooth and Restricted(self.smooth, columns, others),
+            None if self.softness is None else self.softness[rows],
+        )
 
     def admissible(self, y: Vector) -> Vector:
         """Return row multipliers with 0 in place of those that point at an infinite bound."""

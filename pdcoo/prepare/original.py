@@ -58,6 +58,8 @@ class Original(Data):
         No error is taken relative to more than this, which is how an absolute tolerance comes in.
     """
 
+    smooth: Smooth | None
+
     @timed("setup")
     def __init__(self, problem: Problem, largest_scale: float = np.inf) -> None:
         smooth = softness = None

@@ -1,13 +1,15 @@
 """Scale rows and columns, so that one regularization and one starting rule suit them all."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pdcoo.linalg import Matrix, Vector
 from pdcoo.linalg.jit import Indices, kernel, subroutine
+from pdcoo.prepare.data import Data
 
-__all__ = ["equilibrate"]
+__all__ = ["Scaling", "default_scaling", "equilibrate"]
 
 # Geometric passes narrow the range within each row and column; then Ruiz's bring the largest entries near 1.
 _MOST_GEOMETRIC_PASSES, _RUIZ_PASSES = 20, 3
@@ -24,6 +26,24 @@ _LARGEST_FACTOR = 1e12
 _EXPONENT_BITS = 0x7FF << 52
 
 _Rows = tuple[Indices, Indices, Vector]
+
+
+class Scaling(NamedTuple):
+    """Factors for a problem: ``A`` becomes ``diag(rows) A diag(columns)``, and the objective is multiplied."""
+
+    rows: Vector
+    columns: Vector
+    objective: float = 1.0
+
+    @classmethod
+    def none(cls, problem: Data) -> "Scaling":
+        """Return factors of 1."""
+        return cls(np.ones(problem.A.shape[0]), np.ones(problem.A.shape[1]))
+
+
+def default_scaling(problem: Data) -> Scaling:
+    """Return the factors that equilibrate ``A``. An operator is not scaled."""
+    return Scaling(*equilibrate(problem.A)) if problem.A.has_entries else Scaling.none(problem)
 
 
 def equilibrate(A: Matrix) -> tuple[Vector, Vector]:

@@ -1,7 +1,7 @@
 """Call a user's objective, and check what it returns."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +11,7 @@ from pdcoo._operators import as_matrix_or_operator, carried, is_operator, transp
 from pdcoo.convex import ConvexProgram
 from pdcoo.errors import NotConvexError
 from pdcoo.linalg import Matrix, Pattern, Vector, is_semidefinite, largest
+from pdcoo.linalg.jit import Mask
 from pdcoo.problem import CONVEXITY_TOLERANCE
 
 __all__ = ["Smooth"]
@@ -100,3 +101,28 @@ class Smooth:
                 )
         self._last_hessian = hessian if self._last_hessian is None else hessian.on_pattern_of(self._last_hessian)
         return self._last_hessian
+
+
+class Restricted(NamedTuple):
+    """A function of some variables, with the others held at their values in `others`."""
+
+    whole: "Smooth | Restricted"
+    is_kept: Mask
+    others: Vector
+
+    def _embedded(self, x: Vector) -> Vector:
+        point = self.others.copy()
+        point[self.is_kept] = x
+        return point
+
+    def value(self, x: Vector) -> float:
+        """Return the value."""
+        return self.whole.value(self._embedded(x))
+
+    def gradient(self, x: Vector) -> Vector:
+        """Return the gradient."""
+        return self.whole.gradient(self._embedded(x))[self.is_kept]
+
+    def hessian(self, x: Vector) -> Matrix:
+        """Return the Hessian."""
+        return self.whole.hessian(self._embedded(x)).select(self.is_kept, self.is_kept)

@@ -1,16 +1,19 @@
 """The form that loops work on, and the way back from it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pdcoo.core import Constraints, Iterate
+from pdcoo.core.layout import Provenance
 from pdcoo.linalg import Matrix, Pattern, Vector, block, dot, largest
 from pdcoo.linalg.jit import Indices, Integers, Mask, exact_kernel, kernel, require
 from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.stopwatch import timed
-from pdcoo.prepare.data import Point
+from pdcoo.prepare.data import Data, Point
 from pdcoo.prepare.original import Original
 from pdcoo.prepare.presolve import Reduction
-from pdcoo.prepare.scaling import equilibrate
+from pdcoo.prepare.scaling import Scaling, default_scaling
 
 __all__ = ["Patterns", "StandardForm"]
 
@@ -33,14 +36,17 @@ class StandardForm:
     Parameters
     ----------
     original : Original
-    scale : bool
-        Whether to scale rows and columns. An operator is never scaled.
+    scale : bool or callable
+        Whether to scale; or a function that returns the `Scaling`, given the problem without fixed variables and
+        free rows.
     start : Point, optional
         The user's starting point, as a minimization.
     like : Patterns, optional
         Those of an earlier form. Equal ones are taken over, with all the symbolic work that hangs on them.
     reduction : Reduction, optional
         What presolve has left of the problem, to stand in for it.
+    is_auxiliary : bool, optional
+        Whether the problem is not the user's, so that no layout may point into it.
 
     Attributes
     ----------
@@ -52,6 +58,8 @@ class StandardForm:
         One row for each finite bound: +1 for the lower bounds, then -1 for the upper ones.
     lower, upper : ndarray
         The same bounds, by variable.
+    scaling : Scaling
+        The factors of the rows, of the variables that are no slacks, and of the objective.
     constraints : Constraints
     quadratic_part : Matrix
         The constant part of the Hessian of ``f``.
@@ -65,10 +73,12 @@ class StandardForm:
     def __init__(
         self,
         original: Original,
-        scale: bool = True,
+        scale: bool | Callable[[Data], Scaling] = True,
         start: Point | None = None,
         like: Patterns | None = None,
         reduction: Reduction | None = None,
+        *,
+        is_auxiliary: bool = False,
     ) -> None:
         self.original, self.is_quadratic = original, original.smooth is None
         self._reduction, self._data = reduction, (data := reduction.data if reduction else original)
@@ -76,25 +86,25 @@ class StandardForm:
         is_binding = np.isfinite(data.row_lower) | np.isfinite(data.row_upper)
         self._columns, self._rows = is_free.nonzero()[0], is_binding.nonzero()[0]
         self._fixed, self._fixed_x = (~is_free).nonzero()[0], np.where(is_free, 0.0, data.lower)
-        A = data.A.select(is_binding, is_free) if len(self._fixed) or not is_binding.all() else data.A
-        rows, columns = equilibrate(A) if scale and A.has_entries else (np.ones(A.shape[0]), np.ones(A.shape[1]))
-        self._row_scale, self._column_scale = rows, columns
+        is_whole = not len(self._fixed) and len(self._rows) == len(is_binding)
+        self._active = active = data if is_whole else data._restricted(is_binding, is_free, self._fixed_x)
+        scale = default_scaling if scale is True else scale or Scaling.none
+        rows, columns, weight = self.scaling = _checked(scale(active), active)
+        self._row_scale, self._column_scale, self._weight = self.scaling
 
-        shift = data.A @ self._fixed_x
-        row_lower = rows * (data.row_lower - shift)[self._rows]
-        row_upper = rows * (data.row_upper - shift)[self._rows]
+        row_lower, row_upper = rows * active.row_lower, rows * active.row_upper
         is_equation = row_lower == row_upper
         self._inequalities = inequalities = (~is_equation).nonzero()[0]
         slacks = _selector(inequalities, np.full(len(inequalities), -1.0), len(rows)).T
 
-        self.A = block([[A.scaled(rows, columns), slacks]])
+        self.A = block([[active.A.scaled(rows, columns), slacks]])
         self.b = np.where(is_equation, row_lower, 0.0)
-        self.softness = np.zeros(len(rows)) if data.softness is None else rows**2 * data.softness[self._rows]
-        costs = data.c + data.Q @ self._fixed_x
-        self._c, self.quadratic_part = self._reduced_gradient(costs), self._reduced_hessian(data.Q)
-        self._constant = dot(data.c + costs, self._fixed_x) / 2 + (reduction.constant if reduction else 0.0)
-        self.lower = np.concatenate([data.lower[self._columns] / columns, row_lower[inequalities]])
-        self.upper = np.concatenate([data.upper[self._columns] / columns, row_upper[inequalities]])
+        self.softness = np.zeros(len(rows)) if active.softness is None else rows**2 * active.softness / weight
+        self._c, self.quadratic_part = self._scaled_gradient(active.c), self._scaled_hessian(active.Q)
+        constant = dot(data.c + data.Q @ self._fixed_x / 2, self._fixed_x) if len(self._fixed) else 0.0
+        self._constant = weight * (constant + (reduction.constant if reduction else 0.0))
+        self.lower = np.concatenate([active.lower / columns, row_lower[inequalities]])
+        self.upper = np.concatenate([active.upper / columns, row_upper[inequalities]])
         below, above = np.isfinite(self.lower).nonzero()[0], np.isfinite(self.upper).nonzero()[0]
         signs = np.concatenate([np.ones(len(below)), -np.ones(len(above))])
         self.P = _selector(np.concatenate([below, above]), signs, len(self._c))
@@ -103,7 +113,8 @@ class StandardForm:
             self.quadratic_part, self.A, self.P = (
                 new.on_pattern_of(old) for new, old in zip(self.patterns, like, strict=True)
             )
-        self.constraints = Constraints(self.A, self.P, self._separable(), slacks)
+        provenance = self._provenance(is_auxiliary)
+        self.constraints = Constraints(self.A, self.P, self._separable(), slacks, _provenance=provenance)
         self.guess = None if start is None else self._embed(reduction.reduce(start) if reduction else start)
 
     @property
@@ -119,45 +130,51 @@ class StandardForm:
         size = max(largest(self._c), largest(self.quadratic_part.values))
         return min(max(size, _LEAST_COST_UNIT), 1.0) if size else 1.0
 
+    def gap_scale(self, point: Iterate) -> float:
+        """Return what the gap at a point is relative to, in this form's units."""
+        return self._weight * self.original.gap_scale(point.objective / self._weight)
+
+    def _provenance(self, is_auxiliary: bool) -> Provenance:
+        columns, rows = self._columns, self._rows
+        if is_auxiliary:
+            columns, rows = np.full(len(columns), -1), np.full(len(rows), -1)
+        elif self._reduction:
+            columns, rows = self._reduction.columns[columns], self._reduction.rows[rows]
+        weight = self.original.sense * self._weight
+        return Provenance(columns, rows, self._inequalities, self._column_scale, self._row_scale, weight)
+
     def _separable(self) -> Mask:
         if self.is_quadratic and self.quadratic_part.has_entries:
             return self.quadratic_part.pattern.row_counts == 1
         return np.arange(len(self._c)) >= len(self._columns)  # a function's pattern may change
 
-    def _reduced_gradient(self, gradient: Vector) -> Vector:
-        return np.concatenate([self._column_scale * gradient[self._columns], np.zeros(len(self._inequalities))])
+    def _scaled_gradient(self, gradient: Vector) -> Vector:
+        return np.concatenate([self._weight * self._column_scale * gradient, np.zeros(len(self._inequalities))])
 
-    def _reduced_hessian(self, hessian: Matrix) -> Matrix:
+    def _scaled_hessian(self, hessian: Matrix) -> Matrix:
         if hessian.has_entries and not hessian.nnz:
             return Matrix.from_diagonal(np.zeros(self.A.shape[1]), like=hessian)
-        if len(self._fixed):
-            hessian = hessian.select(self._is_free, self._is_free)
-        scaled = hessian.scaled(self._column_scale, self._column_scale).plus_diagonal(0.0)
+        scaled = hessian.scaled(self._weight * self._column_scale, self._column_scale).plus_diagonal(0.0)
         return block([[scaled, None], [None, np.zeros(len(self._inequalities))]])
 
     def _unscaled(self, x: Vector) -> Vector:
-        whole = self._fixed_x.copy()
-        whole[self._columns] = self._column_scale * x[: len(self._columns)]
-        return whole
+        return self._column_scale * x[: len(self._columns)]
 
     def value(self, x: Vector) -> float:
         """Return ``f(x)``."""
-        smooth, quadratic = self._data.smooth, self._constant + dot(x, self._c + self.quadratic_part @ x / 2)
-        return quadratic + smooth.value(self._unscaled(x)) if smooth else quadratic
+        smooth, quadratic = self._active.smooth, self._constant + dot(x, self._c + self.quadratic_part @ x / 2)
+        return quadratic + self._weight * smooth.value(self._unscaled(x)) if smooth else quadratic
 
     def gradient(self, x: Vector) -> Vector:
         """Return the gradient of ``f``."""
-        smooth, linear = self._data.smooth, self._c + self.quadratic_part @ x
-        return linear + self._reduced_gradient(smooth.gradient(self._unscaled(x))) if smooth else linear
+        smooth, linear = self._active.smooth, self._c + self.quadratic_part @ x
+        return linear + self._scaled_gradient(smooth.gradient(self._unscaled(x))) if smooth else linear
 
     def hessian(self, x: Vector) -> Matrix:
         """Return the Hessian of ``f``, with its whole diagonal stored."""
-        smooth = self._data.smooth
-        return (
-            self._reduced_hessian(smooth.hessian(self._unscaled(x))) + self.quadratic_part
-            if smooth
-            else self.quadratic_part
-        )
+        if not (smooth := self._active.smooth):
+            return self.quadratic_part
+        return self._scaled_hessian(smooth.hessian(self._unscaled(x))) + self.quadratic_part
 
     def evaluate(self, x: Vector, y: Vector, s: Vector, z: Vector) -> Iterate:
         """Return the iterate with these values, and with its objective and residuals."""
@@ -173,28 +190,39 @@ class StandardForm:
     def restore(self, point: Iterate) -> Point:
         """Return a point in the original's terms, with `x` within its bounds and admissible multipliers."""
         data = self._data
-        y, z = np.zeros(len(data.row_lower)), np.zeros(len(data.c))
-        y[self._rows] = self._row_scale * point.y
-        _gather_multipliers(self.P.pattern.indices, self.P.values, point.z, self._columns, self._column_scale, z)
-        x, y, z = data.confine(Point(self._unscaled(point.x), y, z))
+        x, y, z = self._fixed_x.copy(), np.zeros(len(data.row_lower)), np.zeros(len(data.c))
+        x[self._columns], y[self._rows] = self._unscaled(point.x), self._row_scale * point.y / self._weight
+        units = self._weight * self._column_scale
+        _gather_multipliers(self.P.pattern.indices, self.P.values, point.z, self._columns, units, z)
+        data.confine(Point(x, y, z))
         if len(self._fixed) or not self.is_quadratic:
             exact = data.gradient(x) - data.At @ y
             is_exact = ~self._is_free
             if not self.is_quadratic:
                 # A gradient may be singular at a bound, and settle long after x has. There it is the multiplier.
                 distance = np.where(exact > 0, x - data.lower, data.upper - x)
-                is_exact |= np.abs(exact) * distance <= _NEAR_BOUND * point.mu
+                is_exact |= np.abs(exact) * distance <= _NEAR_BOUND * point.mu / self._weight
             z[is_exact] = exact[is_exact]
         return self._reduction.restore(Point(x, y, z)) if self._reduction else Point(x, y, z)
 
     def _embed(self, start: Point) -> Point:
         x = np.concatenate([start.x[self._columns] / self._column_scale, np.zeros(len(self._inequalities))])
-        y = None if start.y is None else start.y[self._rows] / self._row_scale
+        y = None if start.y is None else self._weight * start.y[self._rows] / self._row_scale
         activity = self.A @ x + (0.0 if y is None else self.softness * y)
         x[len(self._columns) :] = activity[self._inequalities]
         if y is None or start.z is None:
             return Point(x)
-        return Point(x, y, np.concatenate([self._column_scale * start.z[self._columns], y[self._inequalities]]))
+        z = self._weight * self._column_scale * start.z[self._columns]
+        return Point(x, y, np.concatenate([z, y[self._inequalities]]))
+
+
+def _checked(scaling: Scaling, problem: Data) -> Scaling:
+    rows, columns = np.asarray(scaling[0], float), np.asarray(scaling[1], float)
+    if (rows.shape + columns.shape) != problem.A.shape:
+        raise ValueError(f"scale_factors must give factors for {problem.A.shape} rows and columns")
+    if not (min(rows.min(initial=1), columns.min(initial=1), scaling[2]) > 0):
+        raise ValueError("scale_factors must give positive factors")
+    return Scaling(rows, columns, float(scaling[2]))
 
 
 def _selector(columns: Integers, values: Vector, width: int) -> Matrix:

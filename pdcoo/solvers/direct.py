@@ -10,7 +10,6 @@ from pdcoo.core import LinearSystem, Option, Report, Solver, StoppingRule, ready
 from pdcoo.core.engines import FactorizationOption
 from pdcoo.core.report import accept_any
 from pdcoo.linalg import Factorization, Vector
-from pdcoo.solvers._conducted import Conducted
 
 __all__ = ["DirectSolver"]
 
@@ -18,7 +17,7 @@ __all__ = ["DirectSolver"]
 _LEAST_GAIN = 2.0
 
 
-class DirectSolver(Conducted):
+class DirectSolver(Solver):
     """Factorize the matrix, then solve by substitution and iterative refinement.
 
     A subclass only says which `Factorization` to use.

@@ -7,11 +7,21 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pdcoo.core import Formulation, Kind, LinearSystem, Option, Preconditioner, Report, Solver, StoppingRule, ready
+from pdcoo.core import (
+    Formulation,
+    Kind,
+    LinearSystem,
+    Option,
+    Part,
+    Preconditioner,
+    Report,
+    Solver,
+    StoppingRule,
+    ready,
+)
 from pdcoo.core.preconditioner import as_preconditioner
 from pdcoo.errors import Breakdown, IncompatibleError
 from pdcoo.linalg import Vector, dot
-from pdcoo.solvers._conducted import Conducted
 
 __all__ = ["Iterates", "KrylovSolver"]
 
@@ -25,7 +35,7 @@ _LEAST_GAIN = 2.0
 _MOST_SWEEPS = 10
 
 
-class KrylovSolver(Conducted):
+class KrylovSolver(Solver):
     """A solver that works from products alone. A subclass writes its method as a generator, `iterate`.
 
     The constructor also takes the options of the preconditioner.
@@ -80,6 +90,7 @@ class KrylovSolver(Conducted):
     def solve_system(self, rhs: Vector, rule: StoppingRule, guess: Vector | None = None) -> tuple[Vector, Report]:
         system, preconditioner = ready(self._system), ready(self.active_preconditioner)
         limit = min(self.krylov_max_iterations, preconditioner.patience, _MOST_SWEEPS * (len(rhs) + 1))
+        limit = min(limit, getattr(rule, "most_iterations", limit))
         solution, residual = (np.zeros(len(rhs)), rhs) if guess is None else (guess, rhs - system @ guess)
         error, iterations, gain = rule(residual), 0, math.inf
         while error > 1 and iterations < limit and gain >= _LEAST_GAIN:
@@ -127,10 +138,20 @@ class KrylovSolver(Conducted):
         return f"{super().solver_name(kind)}+{self._choose(self._wanted(kind), kind).full_name()}"
 
     def _engine_makers(self) -> Iterator[object]:
-        part: Any = self._new_preconditioner(self.kind) if isinstance(self, Formulation) else None
-        while part is not None:
-            yield getattr(part, "factorization", None)
-            part = getattr(part, "inner", None)
+        return (getattr(part, "factorization", None) for part in self._new_chain())
+
+    def _helpers_needing_model(self) -> list[Part]:
+        chain = self._new_chain()
+        if needing := [part for part in chain if part.needs_model]:
+            self.active_preconditioner = chain[0]
+        return list(needing)
+
+    def _new_chain(self) -> list[Preconditioner]:
+        """Return a preconditioner for this variant's systems, and then each one that the last wraps."""
+        chain = [self._new_preconditioner(self.kind)] if isinstance(self, Formulation) else []
+        while chain and isinstance(inner := getattr(chain[-1], "inner", None), Preconditioner):
+            chain.append(inner)
+        return chain
 
     def _wanted(self, kind: Kind) -> Any:
         defaults = self.default_preconditioners if self._has_entries else self.matrix_free_preconditioners

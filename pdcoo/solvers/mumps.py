@@ -9,7 +9,6 @@ from typing import Any, Self, TypeVar
 from pdcoo.core import Option
 from pdcoo.linalg.distributed import DistributedFactorization, conduct, require_mpi
 from pdcoo.linalg.distributed._engine import PIVOT_THRESHOLD
-from pdcoo.solvers._conducted import require_solver_first
 from pdcoo.solvers.direct import DirectSolver
 
 __all__ = ["MUMPS"]
@@ -57,8 +56,3 @@ class MUMPS(DirectSolver):
 
     def conduct(self, task: Callable[[], T], data: Callable[[], bytes] = bytes) -> T:
         return conduct(task, self.mumps_comm, data)
-
-    @classmethod
-    def _check_fit(cls) -> None:
-        super()._check_fit()
-        require_solver_first(cls)

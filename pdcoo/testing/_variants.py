@@ -74,7 +74,10 @@ def _solve(method: InteriorPoint[Any], known: KnownProblem) -> Result:
 
 
 def all_variants() -> Iterator[str]:
-    """Yield the name of every combination of pdcoo's own parts that fits, and needs no optional extra."""
+    """Yield the name of every combination of pdcoo's own parts that fits, and needs no optional extra.
+
+    The loops that repeat a paper are left out, since they do not promise to reach ``tol``.
+    """
 
     def own(parts: list[Any]) -> list[Any]:
         return [part for part in parts if part.__module__.startswith("pdcoo.") and not part.extra]
@@ -84,5 +87,5 @@ def all_variants() -> Iterator[str]:
             names = [solver.label()]
             if issubclass(solver, KrylovSolver):
                 names = [f"{solver.label()}+{part.label()}" for part in own(solver.preconditioners(formulation.kind))]
-            for loop in own(InteriorPoint.available()):
+            for loop in (loop for loop in own(InteriorPoint.available()) if not loop.is_baseline):
                 yield from (f"{formulation.label()}/{name}/{loop.label()}" for name in names)

@@ -1,8 +1,4 @@
-"""What an iteration would cost under each formulation, from the pattern alone.
-
-Costs are in nanoseconds on a typical core. They come from counts and never from a clock, so that the same problem
-gets the same parts on every run.
-"""
+"""What an iteration would cost under each formulation, from the pattern alone."""
 
 from typing import NamedTuple
 
@@ -10,12 +6,12 @@ import numpy as np
 
 from pdcoo.core import Formulation, NewtonEquations
 from pdcoo.linalg import Matrix, SupernodalLDL
+from pdcoo.linalg._costs import ASSEMBLY, FLOP, SPARSE_PRODUCT, SUBSTITUTION
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.prepare import StandardForm
 
-# A flop in the factorization; an entry of the factor, over all of an iteration's solves; a product in a sparse
-# B W Bᵀ; and an entry of the assembled matrix.
-FLOP, FACTOR_ENTRY, PRODUCT, MATRIX_ENTRY = 0.03, 10.0, 0.75, 8.0
+# An entry of the factor, over all the solves of an iteration: about seven, with refinement and correctors.
+FACTOR_ENTRY = 7 * SUBSTITUTION
 
 
 class Bound(NamedTuple):
@@ -30,10 +26,8 @@ class Bound(NamedTuple):
         """Return the bound for a matrix that is given by its transpose."""
         longest = float(Bt.pattern.row_counts.max(initial=0))
         products, is_dense = Bt.pattern._gram_work
-        assembly = PRODUCT * products
-        return cls(
-            assembly, assembly + FLOP * longest**3 / 3 + (FACTOR_ENTRY / 2 + MATRIX_ENTRY) * longest**2, is_dense
-        )
+        assembly = SPARSE_PRODUCT * products
+        return cls(assembly, assembly + FLOP * longest**3 / 3 + (FACTOR_ENTRY / 2 + ASSEMBLY) * longest**2, is_dense)
 
 
 class Estimate(NamedTuple):
@@ -52,5 +46,5 @@ def estimate(form: StandardForm, formulation: Formulation, engine: SupernodalLDL
     system = formulation.build_system(NewtonEquations(hessian, form.constraints, np.ones(len(form.b)), ones, ones, 1.0))
     matrix = system.assemble()
     engine.plan(matrix.pattern, system.signs())
-    cost = assembly + MATRIX_ENTRY * matrix.nnz + FLOP * engine.flops + FACTOR_ENTRY * engine.nonzeros
+    cost = assembly + ASSEMBLY * matrix.nnz + FLOP * engine.flops + FACTOR_ENTRY * engine.nonzeros
     return Estimate(cost, formulation, engine)

@@ -1,18 +1,19 @@
 """The parts that run when none is named."""
 
+import copy
 import math
 from contextlib import suppress
-from inspect import getattr_static
+from typing import ClassVar
 
-from pdcoo.core import Formulation
-from pdcoo.errors import IncompatibleError
+from pdcoo._driver import Choice, Chooser
+from pdcoo.core import Formulation, Solver
 from pdcoo.formulations import K1, K2, K1x
 from pdcoo.linalg import SupernodalLDL
 from pdcoo.linalg._memory import fits_in_memory
 from pdcoo.loops import IPPMM
-from pdcoo.loops._choice import Choice
 from pdcoo.prepare import StandardForm
 from pdcoo.solvers import LDL
+from pdcoo.variants._as_k2_ldl import serving_as_k2_ldl
 from pdcoo.variants._costs import Bound, Estimate, estimate
 from pdcoo.variants.build import build_variant
 
@@ -39,52 +40,56 @@ _MOST_FLOPS = 1.25e5
 _ROOM = 18
 
 
-class Automatic(LDL, K2, IPPMM):  # type: ignore[misc]
+@serving_as_k2_ldl
+class Automatic(IPPMM, Chooser):
     """`IPPMM` on K1, K1x or K2, whichever promises the cheapest iteration on the presolved problem.
 
     If even that factor is too slow or too large, `K1/PCG+sparsified` runs, or `K2/CPCG` where ``Q`` is not diagonal.
     A run that gets stuck is repeated on K2 with `LDL`, unless that would not fit in memory. `Result.variant` names
-    what ran, and `Result.choice` says why. The options of `LDL` hold wherever that runs.
+    what ran, and `Result.choice` says why. The options of `LDL` hold wherever that runs. With
+    ``plain=True`` nothing is chosen: K2 runs with `LDL`.
     """
 
-    _scratch = ("_engines",)
+    refinement_steps, factorization, ldl_ordering = map(copy.copy, LDL.options().values())
 
-    @classmethod
-    def _check_fit(cls) -> None:
-        if cls.__module__ == __name__:
-            return
-        for name in dir(LDL) + dir(K2):
-            is_changed = getattr_static(cls, name) is not getattr_static(Automatic, name)
-            if is_changed and not hasattr(IPPMM, name) and name not in cls._options:
-                raise IncompatibleError(
-                    f"{cls.__name__}.{name} would run only if K2/LDL were chosen: use build_variant"
-                )
+    _held_roles: ClassVar[set[str]] = {"formulation", "solver"}
+    _scratch = ("_engines", "_usual")
+
+    def _parts(self) -> tuple[Formulation, Solver]:
+        """Return K2 and `LDL`, which run where there is nothing to choose."""
+        options = {name: getattr(self, name) for name in LDL._options}
+        if vars(self).get("_usual", (None,))[0] != options:
+            self._usual = options, (K2(), LDL(**options))
+        return self._usual[1]
 
     def variant_name(self) -> str:
         """Return "automatic": the parts are known only once there is a problem."""
         return "automatic"
 
-    def _choose_parts(self, form: StandardForm, carefully: bool) -> Choice:
-        entries = form.A.nnz + form.quadratic_part.nnz
+    def _choose_parts(self, form: StandardForm, is_fallback: bool) -> Choice:
+        if self.plain:
+            return self._usual_choice("K2, since plain=True leaves nothing to choose.")
         if self.factorization is not None:
-            return self._plain("K2, since the cost of the given factorization is not known.")
-        if entries < _FEW_ENTRIES:
-            return self._plain("K2, since the problem is too small for the formulation to matter.")
-        estimates = [self._estimate(form, K2(), 0.0)] if carefully else self._estimates(form, entries)
+            return self._usual_choice("K2, since the cost of the given factorization is not known.")
+        if (entries := form.A.nnz + form.quadratic_part.nnz) < _FEW_ENTRIES:
+            return self._usual_choice("K2, since the problem is too small for the formulation to matter.")
+        estimates = [self._estimate(form, K2(), 0.0)] if is_fallback else self._estimates(form, entries)
         best = min(estimates, key=lambda candidate: candidate.cost)
         flops, nonzeros = best.engine.flops, best.engine.nonzeros
         if not fits_in_memory(_ROOM * nonzeros):
-            return _krylov(form, f"a factor of {nonzeros:.1e} entries would not leave enough memory", is_bold=False)
-        if flops > _MOST_FLOPS * entries * max(-math.log10(self.tol), 1.0) and not carefully:
-            return _krylov(form, f"a factorization would take {flops:.1e} flops", is_bold=True)
+            return _krylov(
+                form, f"a factor of {nonzeros:.1e} entries would not leave enough memory", has_fallback=False
+            )
+        if flops > _MOST_FLOPS * entries * max(-math.log10(self.tol), 1.0) and not is_fallback:
+            return _krylov(form, f"a factorization would take {flops:.1e} flops", has_fallback=True)
         solver = LDL(factorization=lambda: best.engine, refinement_steps=self.refinement_steps)
         name = best.formulation.label()
         return Choice(
-            best.formulation, solver, lambda: f"{name}/LDL/IPPMM", _reason(best, estimates, carefully), name != "K2"
+            best.formulation, solver, lambda: f"{name}/LDL/IPPMM", _reason(best, estimates, is_fallback), name != "K2"
         )
 
-    def _plain(self, reason: str) -> Choice:
-        return Choice(self, self, super().variant_name, reason)
+    def _usual_choice(self, reason: str) -> Choice:
+        return Choice(*self._parts(), lambda: "K2/LDL/IPPMM", reason)
 
     def _estimates(self, form: StandardForm, entries: int) -> list[Estimate]:
         """Analyse the likeliest formulation, and then each other one that could beat it."""
@@ -113,14 +118,14 @@ class Automatic(LDL, K2, IPPMM):  # type: ignore[misc]
         return estimate(form, formulation, engines.setdefault(key, SupernodalLDL(self.ldl_ordering)), assembly)
 
 
-def _krylov(form: StandardForm, cause: str, is_bold: bool) -> Choice:
+def _krylov(form: StandardForm, cause: str, has_fallback: bool) -> Choice:
     variant = build_variant("K1/PCG+sparsified" if form.quadratic_part.is_diagonal else "K2/CPCG")()
-    return Choice(*variant._parts(), variant.variant_name, f"A Krylov method, since {cause}.", is_bold)
+    return Choice(*variant._parts(), variant.variant_name, f"A Krylov method, since {cause}.", has_fallback)
 
 
-def _reason(best: Estimate, estimates: list[Estimate], carefully: bool) -> str:
+def _reason(best: Estimate, estimates: list[Estimate], is_fallback: bool) -> str:
     name, others = best.formulation.label(), [other for other in estimates if other is not best]
-    if carefully:
+    if is_fallback:
         return f"{name}, since it is the most accurate."
     if others:
         ratios = [

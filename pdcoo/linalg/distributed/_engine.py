@@ -9,7 +9,7 @@ import numpy as np
 
 from pdcoo.errors import Breakdown
 from pdcoo.linalg._ordering import order_elimination
-from pdcoo.linalg._tree import inverse_permutation
+from pdcoo.linalg._ordering.tree import inverse_permutation
 from pdcoo.linalg.distributed import _share
 from pdcoo.linalg.distributed._share import GIVEN_ORDER, Outcome, RankLoad, Setup
 from pdcoo.linalg.distributed._team import Team, current_team, require_mpi

@@ -42,10 +42,12 @@ class Reduction:
     data : Data
     constant : float
         The objective of the whole problem, less that of `data`.
+    rows, columns : ndarray of int
+        Those of the whole problem that are left.
     """
 
     def __init__(self, whole: Data, model: Model) -> None:
-        self.data, self._rows, self._columns = remaining(model, whole.Q)
+        self.data, self.rows, self.columns = remaining(model, whole.Q)
         self.constant = float(model.totals["constant"][0])
         self._whole = whole
         self._history = (*record_history(model), model.Q)
@@ -54,7 +56,7 @@ class Reduction:
         """Return a point in the whole problem's terms, with `x` within its bounds and admissible multipliers."""
         n, m = self._whole.At.shape
         x, y, z = np.zeros(n), np.zeros(m), np.zeros(n)
-        x[self._columns], y[self._rows], z[self._columns] = point
+        x[self.columns], y[self.rows], z[self.columns] = point
         undo(*self._history, x, y, z)
         return self._whole.confine(Point(x, y, z))
 
@@ -62,7 +64,7 @@ class Reduction:
         """Return a point of the whole problem in the terms of what is left."""
         x, y = point.x.copy(), np.zeros(self._whole.At.shape[1]) if point.y is None else point.y.copy()
         _merge_duplicates(self._history[0], x, y)
-        x, y = x[self._columns], y[self._rows]
+        x, y = x[self.columns], y[self.rows]
         if point.y is None:
             return Point(x)
         return Point(x, y, self.data.gradient(x) - self.data.At @ y)

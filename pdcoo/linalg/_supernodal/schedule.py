@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdcoo.linalg._panels import Panels, Updates
+from pdcoo.linalg._costs import FLOP, INDEXED_UPDATE
+from pdcoo.linalg._supernodal.panels import Panels, Updates
 from pdcoo.linalg.jit import Integers, Vector, kernel
 
-# Costs are in indexed updates, of about a nanosecond each: a visit to a panel, and a flop in dgemm.
-_VISIT_COST, _FLOP_COST = 20.0, 0.03
+# Visiting a panel, to factorize it or to take its update.
+_VISIT_COST = 20 * INDEXED_UPDATE
 
 # Starting a thread and moving the factor between caches outweigh a smaller share of the work.
 _LEAST_COST_PER_THREAD = 4e5
@@ -35,7 +36,7 @@ class Schedule(NamedTuple):
 def plan_tasks(panels: Panels, updates: Updates, flops: float, most_threads: int) -> tuple[Schedule, int]:
     """Return a schedule, and the number of threads that it keeps busy."""
     count = len(panels.first) - 1
-    total = _FLOP_COST * flops + panels.value_start[-1] + _VISIT_COST * (count + updates.start[-1])
+    total = FLOP * flops + panels.value_start[-1] + _VISIT_COST * (count + updates.start[-1])
     threads = max(min(most_threads, int(total / _LEAST_COST_PER_THREAD)), 1)
     if threads == 1:
         return Schedule(np.array([0, count]), np.arange(count)), 1
@@ -58,11 +59,11 @@ def _estimate_costs(
     first, row_start, _, _ = panels
     for s in range(len(own)):
         width, height = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        own[s] = _VISIT_COST + width * height * (1 + _FLOP_COST * width)
+        own[s] = _VISIT_COST + width * height * (1 + FLOP * width)
         for u in range(updates.start[s], updates.start[s + 1]):
             source = updates.source[u]
             rows = row_start[source + 1] - row_start[source] - updates.skip[u]
-            own[s] += _VISIT_COST + rows * min(rows, width) * (1 + 2 * _FLOP_COST * (first[source + 1] - first[source]))
+            own[s] += _VISIT_COST + rows * min(rows, width) * (1 + 2 * FLOP * (first[source + 1] - first[source]))
             if parent[source] == len(own):
                 parent[source] = s
                 subtree[s] += subtree[source]

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import Self
 
-from pdcoo.core import Iterate, LinearSystem, NewtonEquations, Preconditioner
+from pdcoo._driver.log import Log
+from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
-from pdcoo.linalg import Vector
-from pdcoo.loops._log import Log, Progress
-from pdcoo.loops.newton_solver import NewtonSolver, Work
+from pdcoo.loops import NewtonSolver, Progress, Snapshot
+from pdcoo.loops.newton_solver import Work
 from pdcoo.prepare import Accuracy, Point
-from pdcoo.result import Record
 
-# Iterations without progress before an optimum is doubted, and before the loop is given up.
-SUSPICION, PATIENCE = 10, 30
+Goal = Callable[[NewtonSolver, Progress, Point], bool | str]
 
 # A measure has made progress when it falls below this share of its lowest value so far.
 _PROGRESS = 0.9
@@ -25,35 +23,6 @@ _NEGLIGIBLE = 1e-32
 _DIVERGED = 1e100
 
 
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """What a callback gets. It may keep any of it, but must change none of it.
-
-    Attributes
-    ----------
-    record : Record
-        This iteration's line of the history.
-    x, y, z : ndarray
-        The iterate in the terms of the problem as it was given.
-    iterate : Iterate
-        The same in the scaled standard form.
-    equations : NewtonEquations
-    system : LinearSystem
-        What was solved for the step that led here. None at a starting point that needed no solve.
-    preconditioner : Preconditioner or None
-        The solver's, if it has one. It matches `system` only during the call.
-    """
-
-    record: Record
-    x: Vector
-    y: Vector
-    z: Vector
-    iterate: Iterate
-    equations: NewtonEquations | None
-    system: LinearSystem | None
-    preconditioner: Preconditioner | None
-
-
 class Run:
     """A loop's iterates on one problem. It can be paused and resumed."""
 
@@ -63,12 +32,13 @@ class Run:
         self.best: tuple[Point, Accuracy] | None = None
         self.latest: Point | None = None
         self.is_primal_feasible = self.is_dual_feasible = False  # at some iterate, by the relative measures
+        self.verdict: bool | str = False  # what the goal said of the latest iterate
         self.failure: str | None = None
-        self._lowest, self._idle, self._started = [math.inf] * 4, 0, False
+        self._lowest, self._idle, self._started = [math.inf] * 4, 0.0, False
 
-    def until(self, goal: Callable[[Point, Accuracy], bool], patience: int, last: float = math.inf) -> bool:
+    def until(self, goal: Goal, patience: float, last: float = math.inf) -> Self:
         """Iterate until the goal is met, the loop fails, `patience` iterations make no progress, or `last` is done."""
-        while self.failure is None and self._idle < patience and self._log.iterations < last:
+        while not (self.verdict or self.failure) and self._idle < patience and self._log.iterations < last:
             if self._started:
                 self._log.check_iterations()
                 self._log.check_time()
@@ -80,11 +50,10 @@ class Run:
             if not progress.point.sizes.x + progress.point.sizes.y + progress.point.mu < _DIVERGED:
                 self.failure = "the iterates diverge"
                 break
-            if goal(*self._take(progress)):
-                return True
-        return False
+            self.verdict = goal(self._newton, progress, self._take(progress))
+        return self
 
-    def _take(self, progress: Progress) -> tuple[Point, Accuracy]:
+    def _take(self, progress: Progress) -> Point:
         newton, point, original = self._newton, progress.point, self._newton.form.original
         solution = self.latest = newton.form.restore(point)
         accuracy = newton.accuracy = original.accuracy(solution)
@@ -96,11 +65,11 @@ class Run:
 
         work, newton.work = newton.work, Work()
         record = self._log.add(self._phase, self._started, accuracy, progress, work, newton.solver.factor_nonzeros)
-        self._started = True
+        self._started, newton.purpose = True, "step" if self._phase == "main" else self._phase
         if self.observer:
             x, y, z = solution.x.copy(), original.sense * solution.y, original.sense * solution.z
             self.observer(Snapshot(record, x, y, z, point, *newton.latest(), newton.solver.active_preconditioner))
-        return solution, accuracy
+        return solution
 
     def _watch_progress(self, point: Iterate, accuracy: Accuracy) -> None:
         """Count the iterations since anything fell that still has to. Relative errors alone can rest for long."""
@@ -108,7 +77,7 @@ class Run:
         mu = point.mu if point.mu > self._newton.sufficient_mu(point) else math.inf
         measures = primal, point.sizes.dual_residual, mu, accuracy.error
         if not len(point.x):  # nothing can move
-            self._idle = PATIENCE
+            self._idle = math.inf
             return
         self._idle += 1
         for i, error in enumerate((*accuracy[1:], measures[-1])):

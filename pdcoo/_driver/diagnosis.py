@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from pdcoo._driver.run import Run
 from pdcoo._operators import is_operator
 from pdcoo.convex import Problem
+from pdcoo.core import ready
 from pdcoo.linalg import Vector
-from pdcoo.loops._run import SUSPICION, Run
-from pdcoo.prepare import Accuracy, Original, Point, certificates
+from pdcoo.loops import NewtonSolver, Progress
+from pdcoo.prepare import Original, Point, certificates
 from pdcoo.prepare.rounding import cleaned, polished
 from pdcoo.prepare.scaling import equilibrate
 from pdcoo.problem import QuadraticProgram
@@ -24,8 +26,8 @@ _PROOF_TOLERANCE = 1e-13
 # Before an auxiliary problem is solved this well, looking for a proof in its iterate is a waste.
 _PROMISING = 1e-4
 
-# An interior point runs out to half of such a bound, and takes all the digits with it. A proof that does without
-# the bound holds with it too.
+# Bounds of this size are left out at first: the iterates would run halfway to them and lose their digits. A proof
+# that does without a bound holds with it too.
 _HUGE = 1e9
 
 Begin = Callable[[Original, float, str], Run]
@@ -42,13 +44,13 @@ class Diagnosis:
     """Looks for a proof that a problem is infeasible or unbounded.
 
     A proof is checked on the entries of the data, so an operator gets none. Nor does a ray prove anything of a
-    function that is known only at points.
+    function that is known only at points. Without `begin`, which starts an auxiliary run, it finds nothing.
     """
 
-    def __init__(self, problem: Problem, begin: Begin, tol: float) -> None:
-        self._problem, self._begin, self._tol = problem, begin, tol
+    def __init__(self, problem: Problem, begin: Begin | None, tol: float, patience: float) -> None:
+        self._problem, self._begin, self._tol, self._patience = problem, begin, tol, patience
         self._feasible: Vector | None = None  # from the elastic program: a diverging iterate proves nothing
-        self._elastic_tries = [] if is_operator(problem.A) else [True, False]
+        self._elastic_tries = [] if is_operator(problem.A) or not begin else [True, False]
 
     def quick(self, main: Run) -> Outcome | None:
         """Look only for what the main run's iterates leave open."""
@@ -69,7 +71,7 @@ class Diagnosis:
 
     def infeasible(self, main: Run) -> Outcome | None:
         """Solve the elastic program: the first time with scaled rows and no huge bounds, and then as it stands."""
-        if not self._elastic_tries:
+        if not (self._elastic_tries and self._begin):
             return None
         is_first = self._elastic_tries.pop(0)
         whole = _hard_constraints(self._problem)
@@ -87,8 +89,9 @@ class Diagnosis:
         # Multipliers that diverge often do so along a proof.
         proof = proof_near(main.latest, polish=False) if main.latest else None
 
-        def is_settled(point: Point, accuracy: Accuracy) -> bool:
+        def is_decided(newton: NewtonSolver, _: Progress, point: Point) -> bool:
             nonlocal proof
+            accuracy = ready(newton.accuracy)
             if original.primal_residual(x := point.x[: len(problem.c)]) <= self._tol:
                 if ((whole.lower <= x) & (x <= whole.upper)).all():
                     self._feasible = x
@@ -100,25 +103,26 @@ class Diagnosis:
 
         if proof is None:
             run = self._begin(Original(certificates.elastic_problem(problem, weights)), _PROOF_TOLERANCE, "feasibility")
-            if not run.until(is_settled, SUSPICION) and run.best:
+            if not run.until(is_decided, self._patience).verdict and run.best:
                 proof = proof_near(run.best[0], polish=True)
         return None if proof is None else Outcome(Status.INFEASIBLE, "no point satisfies the constraints", proof)
 
     @cached_property
     def _ray(self) -> Vector | None:
-        if (problem := _as_quadratic(self._problem)) is None:
+        if not self._begin or (problem := _as_quadratic(self._problem)) is None:
             return None
         ray, original, (rays, units) = None, Original(problem), certificates.ray_problem(problem)
         auxiliary = Original(rays)
 
-        def is_settled(point: Point, accuracy: Accuracy) -> bool:
+        def is_decided(newton: NewtonSolver, _: Progress, point: Point) -> bool:
             nonlocal ray
+            accuracy = ready(newton.accuracy)
             if accuracy.error <= _PROMISING:
                 ray = certificates.proof_of_unboundedness(original, (units * d for d in cleaned(point.x)))
             return ray is not None or accuracy.error <= _PROOF_TOLERANCE
 
         run = self._begin(auxiliary, _PROOF_TOLERANCE, "ray")
-        run.until(is_settled, SUSPICION)
+        run.until(is_decided, self._patience)
         if ray is None and run.best:
             sides = np.isinf(rays.row_upper), np.isinf(rays.row_lower)
             candidates = (units * polished(d, auxiliary.A, *sides) for d in cleaned(run.best[0].x))

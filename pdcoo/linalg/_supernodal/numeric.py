@@ -12,8 +12,8 @@ import numpy as np
 
 from pdcoo.linalg._atomic import increment, raise_flag, wait_for_flag
 from pdcoo.linalg._blas import subtract_product
-from pdcoo.linalg._panels import Entries, Panels, Updates
-from pdcoo.linalg._schedule import Schedule
+from pdcoo.linalg._supernodal.panels import Entries, Panels, Updates
+from pdcoo.linalg._supernodal.schedule import Schedule
 from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subroutine, unsigned
 
 # An update with fewer multiplications is done sooner in a plain loop than dgemm can start.
@@ -25,8 +25,8 @@ _STRIP = 4
 # A pivot below this share of the terms that were summed to get it has no correct digit, not even its sign.
 _NOISE = 1e-16
 
-# Such a pivot is raised to this share: above the noise, so the next columns do not grow, and no further, since
-# refinement has to undo the change.
+# A pivot that has no correct digit is replaced by this fraction of the sum of its terms' sizes. Less would let the
+# next columns grow, and more is more for refinement to undo.
 _REPAIR = 1e-15
 
 

@@ -1,17 +1,17 @@
-"""What a loop without a second-order correction does when complementarity has outrun feasibility."""
+"""The safeguard on the barrier parameter, for loops without a second-order correction."""
 
 from pdcoo.core import Iterate
 from pdcoo.linalg import dot
 from pdcoo.loops.moves import Move
 
-# A step this short is blocked at the boundary.
+# A step shorter than this counts as blocked at the boundary.
 _BLOCKED = 0.1
 
-# The target is raised this much. Ten times more undoes so much of the way that PDCO can cycle.
+# The factor by which the safeguard raises the barrier parameter. With 100, PDCO can cycle.
 RISE = 10.0
 
 
-def has_outrun(point: Iterate, move: Move) -> bool:
+def mu_is_too_small(point: Iterate, move: Move) -> bool:
     """Tell whether a step is blocked while the residuals weigh more in the gap than complementarity does.
 
     The solution is then far larger than the start assumed, and only a larger ``μ`` leaves room to get there.

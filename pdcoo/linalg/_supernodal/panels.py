@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdcoo.linalg._tree import EliminationTree, inverse_permutation
+from pdcoo.linalg._costs import FLOP, INDEXED_UPDATE
+from pdcoo.linalg._ordering.tree import EliminationTree, inverse_permutation
 from pdcoo.linalg.jit import Indices, Integers, kernel
 from pdcoo.linalg.pattern import Pattern
 
 # Wide enough for dgemm to run near its peak, and narrow enough that the unused upper triangle costs little.
 _PANEL_WIDTH = 128
 
-# What merging columns saves and costs in an iteration, in units of one indexed update (about a nanosecond).
-_PANEL_COST = 10.0  # visiting a panel at all
-_ZERO_COST = 4.0  # carrying a stored zero through the triangular solves
-_FLOP_COST = 0.03  # a flop in dgemm
+# What merging columns saves and costs in an iteration.
+_PANEL_COST = 10 * INDEXED_UPDATE  # visiting a panel at all
+_ZERO_COST = 4 * INDEXED_UPDATE  # carrying a stored zero through the triangular solves
 
 
 class Panels(NamedTuple):
@@ -105,7 +105,7 @@ def _merge_columns(parent: Integers, counts: Integers, zeros: Integers, width: I
             continue
         below, height = counts[j] - 1, width[above] + counts[above] - 1
         added = width[j] * (height - below)
-        cost = (zeros[j] + added) * (_ZERO_COST + 2 * height * _FLOP_COST)
+        cost = (zeros[j] + added) * (_ZERO_COST + 2 * height * FLOP)
         if added == 0 or cost <= _PANEL_COST + below * below / 2:
             top[j] = above
             width[above] += width[j]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdcoo.linalg._minimum_degree import minimum_degree
-from pdcoo.linalg._tree import EliminationTree, elimination_tree
+from pdcoo.linalg._ordering.minimum_degree import minimum_degree
+from pdcoo.linalg._ordering.tree import EliminationTree, elimination_tree
 from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel
 from pdcoo.linalg.matrix import Matrix
 from pdcoo.linalg.pattern import Pattern

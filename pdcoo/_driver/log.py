@@ -1,28 +1,15 @@
 """The history of a solve, its clock and its limits."""
 
-import math
 from dataclasses import fields
-from typing import NamedTuple
 
-from pdcoo.core import Iterate
 from pdcoo.linalg.jit import clock
 from pdcoo.linalg.stopwatch import seconds_by_task
+from pdcoo.loops._progress import Progress
 from pdcoo.loops.newton_solver import Work
-from pdcoo.loops.parameters import Parameters
 from pdcoo.prepare import Accuracy
 from pdcoo.result import Record, Status, Timings
 
 _HEADER = "iter        objective    primal     dual      gap       mu  p.step d.step    time"
-
-
-class Progress(NamedTuple):
-    """An iterate, with the parameters and the step lengths that led to it."""
-
-    point: Iterate
-    parameters: Parameters
-    potential: float = math.nan
-    primal_step: float = 0.0
-    dual_step: float = 0.0
 
 
 class Stop(Exception):

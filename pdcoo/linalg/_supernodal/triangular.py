@@ -1,6 +1,6 @@
 """Substitution with the panels of L."""
 
-from pdcoo.linalg._panels import Panels
+from pdcoo.linalg._supernodal.panels import Panels
 from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, subroutine, unsigned
 
 # Columns are taken in groups of this many, which share each load and store of the vector. Narrower panels do not

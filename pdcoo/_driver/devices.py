@@ -1,0 +1,61 @@
+"""Which of the devices around the method are on."""
+
+import math
+from typing import Any, NamedTuple
+
+from pdcoo.convex import Problem
+from pdcoo.core import Part
+from pdcoo.loops import InteriorPoint
+from pdcoo.loops._switches import setting
+
+# After this share of the iterations that make a stall, it is worth asking whether there is an optimum at all.
+_SUSPICION = 1 / 3
+
+# What would show a part anything but the user's model, with its name in a message.
+_HIDING_THE_MODEL = {
+    "presolve": "presolve",
+    "scaling": "scaling",
+    "restarts": "restarts",
+    "certificates": "auxiliary problems",
+}
+
+
+class Devices(NamedTuple):
+    presolve: bool
+    scaling: bool
+    restarts: bool
+    certificates: bool
+    patience: float  # iterations without progress that make a stall
+
+    @classmethod
+    def of(cls, loop: InteriorPoint[Any]) -> "Devices":
+        return cls(
+            setting(loop, InteriorPoint.presolve),
+            loop.scaling,
+            setting(loop, InteriorPoint.restarts),
+            setting(loop, InteriorPoint.certificates),
+            setting(loop, InteriorPoint.stall_iterations) or math.inf,
+        )
+
+    @property
+    def suspicion(self) -> float:
+        """The iterations without progress after which a run is paused, if any device could then help."""
+        return self.patience * _SUSPICION if self.restarts or self.certificates else self.patience
+
+
+def show_the_model(loop: InteriorPoint[Any], problem: Problem, devices: Devices) -> tuple[Devices, str]:
+    """Set up the parts that need the model. Return the devices that stay on for them, and a remark on the others."""
+    parts: list[Part] = [*[loop] * loop.needs_model, *loop._parts()[1]._helpers_needing_model()]
+    if not parts:
+        return devices, ""
+    for part in parts:
+        part.setup(problem)
+    off = [words for name, words in _HIDING_THE_MODEL.items() if getattr(devices, name)]
+    who = " and ".join(map(_declaring_name, parts))
+    remark = f"Switched off for {who} (needs_model): {', '.join(off)}." if off else ""
+    return Devices(False, False, False, False, devices.patience), remark
+
+
+def _declaring_name(part: Part) -> str:
+    """Return the name of the class that declares `needs_model`, since a variant fills three roles."""
+    return next((base for base in type(part).__mro__ if vars(base).get("needs_model")), type(part)).__name__

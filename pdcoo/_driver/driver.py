@@ -1,0 +1,216 @@
+"""A whole solve: run the loop, have it diagnosed if it gets nowhere, and write the result."""
+
+import math
+from contextlib import nullcontext, suppress
+from typing import Any
+
+import numpy as np
+
+from pdcoo._driver.choice import Choice, choose_parts
+from pdcoo._driver.devices import Devices, show_the_model
+from pdcoo._driver.diagnosis import Diagnosis, Outcome
+from pdcoo._driver.log import Log, Stop
+from pdcoo._driver.run import Run
+from pdcoo._operators import UsersError
+from pdcoo.convex import Problem
+from pdcoo.linalg import thread_limit
+from pdcoo.linalg.jit import announce_compilation
+from pdcoo.loops import InteriorPoint, NewtonSolver, Progress, Snapshot
+from pdcoo.loops.start import InfiniteStart
+from pdcoo.prepare import Accuracy, Original, Point, StandardForm, certificates
+from pdcoo.prepare.presolve import Reduction, presolve
+from pdcoo.result import Result, Status
+
+# A warm run that has taken this long is no better than a cold one, and must leave that its iterations.
+_WARM_ITERATIONS = 100
+
+_TITLES = {
+    "feasibility": "Looking for a feasible point, or a proof that there is none.",
+    "ray": "Looking for a ray along which the objective improves for ever.",
+}
+_NO_PROOF = ". It may have no optimum, which cannot always be proved of a function or an operator"
+_MAY_HIDE_A_CONFLICT = (
+    "tol is met, but only relative to an x so large that it could hide a conflict, and certificates are off"
+)
+_LESS_MEMORY = "A Krylov variant, such as K1/PCG+ICF or K2/MINRES+block-diag, needs less"
+
+
+class Driver:
+    """One solve of one problem."""
+
+    def __init__(self, loop: InteriorPoint[Any], problem: Problem) -> None:
+        self._loop, self._problem, self._devices = loop, problem, Devices.of(loop)
+        self._log = Log(loop.max_iterations, loop.time_limit, loop.verbose)
+        self._latest_choice: Choice | None = None
+        self._reduction: Reduction | None = None
+        self._remarks: list[str] = []
+        self._main_runs: dict[Run, Choice] = {}
+        self._users_errors = np.geterr()
+
+    def solve(self, start: Point | None) -> Result:
+        """Return the result, whatever stops the loop, short of bad input or a fault in the user's code."""
+        loop = self._loop
+        self._original = Original(self._problem, loop.tol_abs / loop.tol)
+        announcing = announce_compilation() if loop.verbose else nullcontext()
+        try:
+            self._devices, remark = show_the_model(loop, self._problem, self._devices)
+            self._remarks.append(remark)
+            # Overflow on the way to a breakdown is expected, and is caught where it matters.
+            with np.errstate(all="ignore"), announcing, thread_limit(loop.threads):
+                return self._result(self._outcome(start))
+        except UsersError as carrier:
+            error = carrier.error
+        finally:
+            (self._latest_choice.solver if self._latest_choice else loop._parts()[1]).release()
+        raise error
+
+    def _outcome(self, start: Point | None) -> Outcome:
+        try:
+            return self._run_and_diagnose(start)
+        except Stop as stop:
+            return Outcome(stop.status, str(stop))
+        except KeyboardInterrupt:
+            return Outcome(Status.INTERRUPTED, "interrupted from the keyboard")
+        except MemoryError as error:
+            return Outcome(Status.MEMORY_LIMIT, f"out of memory: {str(error) or 'none is left'}. {_LESS_MEMORY}")
+
+    def _run_and_diagnose(self, start: Point | None) -> Outcome:
+        if crossing := certificates.crossed_bounds(self._problem):
+            return Outcome(Status.INFEASIBLE, crossing)
+        if self._devices.presolve:
+            self._reduction = presolve(self._original, is_late=self._log.is_late)
+        main = self._first_run(start)
+        begin = self._begin_auxiliary if self._devices.certificates else None
+        diagnosis = Diagnosis(self._problem, begin, self._loop.tol, self._devices.suspicion)
+        if not main.verdict:
+            if proved := diagnosis.quick(main):
+                return proved
+            main = self._restart_or_resume(main)
+            if not main.verdict and (proved := diagnosis.thorough(main)):
+                return proved
+        if self._original.smooth and main.best:  # or a saddle point would pass for the optimum
+            self._original.smooth.require_convex(main.best[0].x)
+        return self._checked(main, diagnosis) if main.verdict else self._given_up(main)
+
+    def _checked(self, main: Run, diagnosis: Diagnosis) -> Outcome:
+        """Return the outcome of a run that the loop's stopping test has ended."""
+        assert main.best is not None
+        (point, accuracy), tol = main.best, self._loop.tol
+        if not accuracy.error <= tol:
+            reason = "" if main.verdict is True else f" ({main.verdict})"
+            return Outcome(
+                Status.STOPPED,
+                f"the loop's stopping test ended the run{reason}, but the largest error is {accuracy.error:.1e}, "
+                f"and tol is {tol:g}",
+            )
+        if not self._original.is_plainly_feasible(point.x, tol):
+            if proved := diagnosis.infeasible(main):
+                return proved
+            if not self._devices.certificates:
+                return Outcome(Status.STOPPED, _MAY_HIDE_A_CONFLICT)
+        return Outcome(Status.OPTIMAL, f"the residuals and the gap are within {tol:g}")
+
+    def _given_up(self, main: Run) -> Outcome:
+        if main.failure:
+            return Outcome(Status.NUMERICAL_ERROR, main.failure)
+        original = self._original
+        note = _NO_PROOF if original.smooth or not (original.A.has_entries and original.Q.has_entries) else ""
+        span = f" in {self._devices.patience:g} iterations" if self._devices.patience < math.inf else " is possible"
+        return Outcome(Status.STALLED, f"no progress{span}{note}")
+
+    def _first_run(self, start: Point | None) -> Run:
+        """Run from the user's start, and cold if that gets nowhere. A function may be finite at only one of them."""
+        suspicion, warm = self._devices.suspicion, None
+        if start is None or not self._devices.restarts:
+            return self._begin_main(start).until(self._stopping_test, suspicion)
+        with suppress(InfiniteStart):
+            if (warm := self._begin_main(start).until(self._stopping_test, suspicion, _WARM_ITERATIONS)).verdict:
+                return warm
+        try:
+            cold = self._begin_main(None).until(self._stopping_test, suspicion)
+        except InfiniteStart:
+            if warm is None:
+                raise
+            return warm
+        self._remarks.append("The given start led nowhere, so the solve began anew without it.")
+        return cold
+
+    def _restart_or_resume(self, stuck: Run) -> Run:
+        """Begin anew without the shortcuts that a run took, if any; and failing that, give the run more time."""
+        patience = self._devices.patience
+        if self._devices.restarts and (self._reduction or self._main_runs[stuck].has_fallback):
+            how, self._reduction = " without presolve" if self._reduction else "", None
+            self._remarks.append(f"That run got stuck, so the solve began anew{how}.")
+            if (fresh := self._begin_main(None, is_fallback=True).until(self._stopping_test, patience)).verdict:
+                return fresh
+            self._remarks.append("So did that one, and the first was resumed.")
+        if self._latest_choice is not self._main_runs[stuck]:
+            self._switch_to(self._main_runs[stuck], "Back to the first run on the problem itself.")
+        return stuck.until(self._stopping_test, patience)
+
+    def _stopping_test(self, newton: NewtonSolver, progress: Progress, _: Point) -> bool | str:
+        verdict = self._loop.stopping_test(newton, progress.point, progress.parameters)
+        return verdict if isinstance(verdict, str) else bool(verdict)
+
+    def _begin_main(self, start: Point | None, is_fallback: bool = False) -> Run:
+        loop = self._loop
+        scale = self._devices.scaling and loop.scale_factors
+        form = StandardForm(self._original, scale, start, vars(loop).get("_patterns"), self._reduction)
+        if not is_fallback:
+            vars(loop)["_patterns"] = form.patterns
+        choice = choose_parts(loop, form, is_fallback)
+        run = self._run_on(form, choice, loop.tol, "main")
+        run.observer = self._observe if loop.callback else None
+        self._main_runs[run] = choice
+        self._remarks.append(choice.reason)
+        return run
+
+    def _begin_auxiliary(self, auxiliary: Original, tol: float, phase: str) -> Run:
+        form = StandardForm(auxiliary, self._devices.scaling and self._loop.scale_factors, is_auxiliary=True)
+        return self._run_on(form, choose_parts(self._loop, form, True), tol, phase)
+
+    def _run_on(self, form: StandardForm, choice: Choice, tol: float, phase: str) -> Run:
+        self._switch_to(choice, _TITLES.get(phase) or choice.reason or "Beginning anew." * bool(self._main_runs))
+        loop, parts = self._loop, (choice.formulation, choice.solver)
+        rule, purpose = loop.choose_inner_rule(form), "start" if phase == "main" else phase
+        newton = NewtonSolver(form, *parts, rule, tol, self._log.check_time, is_plain=loop.plain, purpose=purpose)
+        return Run(loop.iterates(form, newton), newton, self._log, phase)
+
+    def _switch_to(self, choice: Choice, title: str) -> None:
+        if self._latest_choice:  # what a solver has tuned to one problem does not suit the next
+            self._latest_choice.solver.release()
+        self._latest_choice = choice
+        self._log.begin_table(choice.solver.is_iterative, title)
+
+    def _observe(self, snapshot: Snapshot) -> None:
+        with np.errstate(**self._users_errors):
+            answer = self._loop.callback and self._loop.callback(snapshot)
+        if isinstance(answer, bool | np.bool_) and answer:
+            raise Stop(Status.INTERRUPTED, "the callback asked to stop")
+
+    def _result(self, outcome: Outcome) -> Result:
+        (m, n), sense = self._problem.A.shape, self._original.sense
+        x, y, z = np.full(n, np.nan), np.full(m, np.nan), np.full(n, np.nan)
+        accuracy = Accuracy(np.nan, np.nan, np.nan, np.nan)
+        best = min(self._main_runs, key=lambda run: run.best[1].error if run.best else np.inf, default=None)
+        if outcome.x is not None:
+            x = outcome.x
+            accuracy = Accuracy(-sense * np.inf, self._original.primal_residual(x), np.nan, np.nan)
+        elif outcome.status != Status.INFEASIBLE and best and best.best:
+            (x, y, z), accuracy = best.best
+        return Result(
+            status=outcome.status,
+            message=outcome.message,
+            x=x,
+            y=sense * y + 0.0,  # adding 0 turns -0 into 0
+            z=sense * z + 0.0,
+            **accuracy._asdict(),
+            certificate=outcome.certificate,
+            iterations=self._log.iterations,
+            krylov_iterations=sum(record.krylov_iterations for record in self._log.records),
+            history=tuple(self._log.records),
+            variant=self._main_runs[best].name() if best else self._loop.variant_name(),
+            choice=" ".join(dict.fromkeys(filter(None, self._remarks))),
+            timings=self._log.timings(),
+            restarts=max(len(self._main_runs) - 1, 0),
+        )

@@ -1,0 +1,79 @@
+"""What the unknowns of a linear system stand for in the user's model."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdcoo.linalg import Vector
+from pdcoo.linalg.jit import Integers
+
+__all__ = ["Layout"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One entry for each unknown of a system. Indexing it, as an array, gives the layout of some of them.
+
+    Up to one common factor, an entry of a saddle point is the model's entry times the `scale` of its row and of its
+    column. A row or column that presolve has merged with others, or changed by a substitution, keeps its own index.
+
+    Attributes
+    ----------
+    variable : ndarray of int
+        The user's variable that this is, or whose bound's multiplier it is; or else -1.
+    row : ndarray of int
+        The user's row whose multiplier or slack this is, or whose slack's bound; or else -1.
+    kind : ndarray of str
+        "variable", "slack", "multiplier" of a row, or multiplier of a "bound".
+    scale : ndarray
+        The user's quantity is `scale` times the unknown. That of a slack is its row's activity. Where a formulation
+        mixes several quantities in one unknown, this is NaN, and both indices are -1.
+    """
+
+    variable: Integers
+    row: Integers
+    kind: NDArray[np.str_]
+    scale: Vector
+
+    def __len__(self) -> int:
+        return len(self.scale)
+
+    def __getitem__(self, index: Any) -> "Layout":
+        return Layout(self.variable[index], self.row[index], self.kind[index], self.scale[index])
+
+    def _scaled(self, factors: Vector) -> "Layout":
+        """Return the layout of unknowns that are these divided by `factors`. NaN marks one that is no such thing."""
+        is_known = np.isfinite(factors)
+        variable, row = np.where(is_known, self.variable, -1), np.where(is_known, self.row, -1)
+        return Layout(variable, row, self.kind, self.scale * factors)
+
+
+class Provenance(NamedTuple):
+    """Where the variables and rows of a standard form come from. Its slacks follow its variables."""
+
+    columns: Integers
+    rows: Integers
+    inequalities: Integers  # the rows that have a slack, as indices into `rows`
+    column_scale: Vector
+    row_scale: Vector
+    objective_scale: float  # negative in a maximization
+
+    @classmethod
+    def identity(cls, m: int, n: int) -> "Provenance":
+        """Return that of equations which are their own model."""
+        return cls(np.arange(n), np.arange(m), np.arange(0), np.ones(n), np.ones(m), 1.0)
+
+    def layout(self, bounded: Integers, sides: Vector) -> Layout:
+        """Return the layout of ``(dx, dy, dz)``, given each bound's variable and sign."""
+        counts = len(self.columns), len(self.inequalities), len(self.rows), len(bounded)
+        variable = np.r_[self.columns, np.full(counts[1] + counts[2], -1)]
+        row = np.r_[np.full(counts[0], -1), self.rows[self.inequalities], self.rows]
+        primal = np.r_[self.column_scale, 1 / self.row_scale[self.inequalities]]
+        return Layout(
+            np.r_[variable, variable[bounded]],
+            np.r_[row, row[bounded]],
+            np.repeat(["variable", "slack", "multiplier", "bound"], counts),
+            np.r_[primal, np.r_[self.row_scale, sides / primal[bounded]] / self.objective_scale],
+        )

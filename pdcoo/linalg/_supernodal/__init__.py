@@ -1,0 +1,1 @@
+"""The kernels of `SupernodalLDL`: its panels, their schedule, the factorization and the substitutions."""

@@ -1,0 +1,42 @@
+"""Whether to accept or reject a step that has missed its inner rule."""
+
+from pdcoo.core import Residual
+from pdcoo.errors import Breakdown
+from pdcoo.loops.levels import Levels
+
+# A step that leaves this many times the `Levels` does harm. A smaller error is mended by the next steps, at less
+# cost than by more regularization.
+_HARMFUL = 10.0
+
+# A solve that leaves this fraction of its first error has gained nothing on the matrix as it is.
+_NO_GAIN = 0.5
+
+# After this many rejections at one point more regularization has not helped, and a poor step is better than none.
+MOST_REJECTIONS = 3
+
+
+class InaccurateStep(Breakdown):
+    """A step left too much of the dual or of the primal equations. With `spares_rho`, ``δ`` alone is to mend it."""
+
+    def __init__(self, block: str, spares_rho: bool) -> None:
+        super().__init__(f"the step does not satisfy the {block} equations")
+        self.spares_rho = spares_rho
+
+
+def objection(residual: Residual, levels: Levels, share_left: float, spares_rho: bool) -> Breakdown | None:
+    """Return why a step is to be rejected, or None to accept it.
+
+    Parameters
+    ----------
+    residual : Residual
+        What the step leaves in the Newton equations.
+    levels : Levels
+    share_left : float
+        Its error over that of no step at all.
+    spares_rho : bool
+        Whether a larger ``ρ`` is to be avoided even if the primal equations are the ones that are missed.
+    """
+    dual, primal, _ = levels.shares(residual)
+    if max(dual, primal) > _HARMFUL:
+        return InaccurateStep("dual" if dual > primal else "primal", dual > primal or spares_rho)
+    return Breakdown("the linear solver gains nothing") if share_left > _NO_GAIN else None

@@ -1,0 +1,72 @@
+"""Solve a formulation's system for a right-hand side of the Newton equations."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pdcoo.core import Formulation, NewtonEquations, Residual, Solver, Step
+from pdcoo.core.report import accept_any
+from pdcoo.errors import Breakdown
+from pdcoo.linalg import Vector
+from pdcoo.linalg.stopwatch import timed
+from pdcoo.loops._newton.work import Work
+from pdcoo.loops.inner_rules import Measure
+
+# A solver that still claims to improve after this many tries is not believed.
+_MOST_IMPROVEMENTS = 20
+
+
+class Demand(NamedTuple):
+    """What an inner rule asks of one solve."""
+
+    measure: Measure
+    most_iterations: float
+    tolerated: float
+
+
+class Solved(NamedTuple):
+    step: Step
+    solution: Vector  # of the formulation's system
+    has_converged: bool
+
+
+class ReducedSolver(NamedTuple):
+    """A formulation, and a solver that is prepared for its system of one set of equations."""
+
+    formulation: Formulation
+    solver: Solver
+    equations: NewtonEquations
+    check_time: Callable[[], None]
+
+    def reduce(self, rhs: Residual) -> Vector:
+        return self.formulation.reduce_rhs(self.equations, rhs)
+
+    def lift(self, residual: Vector) -> Residual:
+        return self.formulation.lift_residual(self.equations, residual)
+
+    @timed("solves")
+    def unrefined(self, rhs: Residual, reduced: Vector) -> Step:
+        """Return the step from a direct solver's first solution."""
+        return self.formulation.recover_step(self.equations, rhs, self.solver.solve_system(reduced, accept_any)[0])
+
+    @timed("solves")
+    def solve(self, rhs: Residual, reduced: Vector, demand: Demand, guess: Vector | None, work: Work) -> Solved:
+        """Solve the system, and again with an improved solver for as long as the demand is not met."""
+
+        def rule(residual: Vector) -> float:
+            self.check_time()
+            return demand.measure(self.lift(residual))
+
+        rule.most_iterations = demand.most_iterations  # type: ignore[attr-defined]
+        for attempt in range(_MOST_IMPROVEMENTS + 1):
+            guess, report = self.solver.solve_system(reduced, rule, guess)
+            work.refinements += report.refinements
+            work.krylov_iterations += report.krylov_iterations
+            falls_short = demand.tolerated < report.error < math.inf
+            if not (falls_short and attempt < _MOST_IMPROVEMENTS and self.solver.improve()):
+                break
+            work.improvements += 1
+        assert guess is not None
+        if not math.isfinite(report.error):
+            raise Breakdown("the solution of the linear system is not finite")
+        return Solved(self.formulation.recover_step(self.equations, rhs, guess), guess, report.error <= 1)

@@ -1,0 +1,202 @@
+"""IP-PMM as it was published."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pdcoo.core import Iterate, Kind, Residual, Step, ready
+from pdcoo.errors import Breakdown, IncompatibleError
+from pdcoo.linalg import Matrix, Vector, dot, largest
+from pdcoo.linalg.vectors import norm
+from pdcoo.loops.inner_rules import InnerRule, Measure
+from pdcoo.loops.ippmm import IPPMM, Proximal
+from pdcoo.loops.levels import Levels
+from pdcoo.loops.moves import Move
+from pdcoo.loops.newton_solver import NewtonSolver
+from pdcoo.prepare import Data, Scaling, StandardForm
+
+__all__ = ["IPPMMPaper", "PaperRule"]
+
+# All constants are the paper's, from section 4, unless they are marked as those of its authors' code.
+_PENALTY, _LEAST_PENALTY, _RISE = 8.0, 1e-13, 2.0
+_FRACTION_TO_BOUNDARY = 0.995
+_PROGRESS, _SLOW_RATE = 0.95, 1 / 3
+_WELL_SCALED = 10.0
+_FAR_FROM_CENTRE, _MOST_MISSES = 1e10, 5
+
+# From the code: the range of the rate r, which the paper leaves without one; the accuracy of the start's solves, and
+# their limit; and the value of an estimate that vanishes.
+_RATES, _START_ACCURACY, _START_ITERATIONS, _NONZERO = (0.1, 0.9), 1e-3, 300, 0.1
+
+
+@dataclass(frozen=True)
+class PaperRule(InnerRule):
+    """IP-PMM's inner rule: leave the share ``max(1e-10, tol / max(1, ‖rhs‖∞))`` of the right-hand side.
+
+    CG may take 100 iterations and MINRES 300. A direction is then still taken if it leaves at most a tenth.
+    The caps are the paper's, and the rest is from its authors' code. Left out, `tol` is the loop's.
+    """
+
+    tol: float | None = None
+
+    def for_loop(self, tol: float, weight: float | None) -> "PaperRule":
+        """Return the rule with the loop's tolerance, unless it has its own."""
+        return PaperRule(self.tol or tol)
+
+    def _share(self, rhs: Residual) -> float:
+        return max(1e-10, ready(self.tol) / max(1.0, *map(largest, rhs)))
+
+    def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
+        """Return the measure."""
+        return self.within(self._share(rhs) * norm(*rhs))
+
+    def most_iterations(self, kind: Kind) -> float:
+        """Return 100 for the normal equations, and else 300."""
+        return 100 if kind == Kind.POSITIVE_DEFINITE else 300
+
+    def tolerated(self, rhs: Residual) -> float:
+        """Return the measure of a tenth of the right-hand side."""
+        return max(0.1 / self._share(rhs), 1.0)
+
+
+@dataclass(frozen=True)
+class _State(Proximal):
+    floor: float  # of both penalties
+    x_misses: int = 0  # the iterations since each centre has moved
+    y_misses: int = 0
+
+
+class IPPMMPaper(IPPMM):
+    """`IPPMM` as published: its scaling, its start, and Algorithms PC, PEU and TC.
+
+    The paper's test is on ``μ`` and not on the whole gap, so a run often ends as ``stopped``. Its standard form has a
+    row for each upper bound. Here those stay bounds, and count in the norms as such rows would. The predictor is the
+    affine direction: equation (4.1) has a misprint.
+
+    References
+    ----------
+    Bergamaschi, Gondzio, Martínez, Pearson and Pougkakiotis, *A new preconditioning approach for an interior
+    point-proximal method of multipliers for linear and convex quadratic programming*, doi:10.1002/nla.2361,
+    section 4.
+    """
+
+    names = ("IPPMM-paper",)
+    is_baseline, most_attempts = True, 10
+    plain, max_iterations, proximal_penalty, inner_rule = True, 200, _PENALTY, PaperRule()
+
+    def scale_factors(self, problem: Data) -> Scaling:
+        """Divide each row by the geometric mean of its extreme entries, unless all entries are near 1."""
+        scaling, A = Scaling.none(problem), problem.A
+        sizes = np.abs(A.values) if A.has_entries else np.ones(0)
+        if ((sizes >= _WELL_SCALED) | (sizes <= 1 / _WELL_SCALED)).any():
+            least, most = np.full(A.shape[0], np.inf), np.zeros(A.shape[0])
+            np.minimum.at(least, A.pattern.rows[sizes > 0], sizes[sizes > 0])
+            np.maximum.at(most, A.pattern.rows, sizes)
+            scaling.rows[most > 0] = 1 / np.sqrt(least * most)[most > 0]
+        return scaling
+
+    def start(self, form: StandardForm, newton: NewtonSolver) -> tuple[Iterate, _State]:
+        """Return Mehrotra's point, from least squares with ``AAᵀ + 8I``."""
+        if not form.is_quadratic or form.guess is not None:
+            raise IncompatibleError("IPPMM-paper takes only linear and quadratic programs, and no start. Use IPPMM.")
+        A, origin = form.A, _origin(form)
+        x = origin + A.T @ _jacobi_cg(A, form.b - A @ origin)
+        y = _jacobi_cg(A, A @ (gradient := form.gradient(x)))
+        s, z = form.P @ x - form.bounds, form.P @ (gradient - A.T @ y)
+        bounds_of_each = np.bincount(form.constraints.bounded, minlength=len(x))[form.constraints.bounded]
+        shifted, z = _shifted_pairs(s, z / bounds_of_each)
+        x = x + form.P.T @ ((shifted - s) * ((bounds_of_each == 1) | (form.P.values > 0)))
+        floor = max(newton.tol / (max(_row_norm(A), _row_norm(form.quadratic_part)) ** 2 or 1.0), _LEAST_PENALTY)
+        return form.evaluate(x, y, shifted, z), _State(self.proximal_penalty, self.proximal_penalty, x, y, floor)
+
+    def direction(self, newton: NewtonSolver, point: Iterate, parameters: Proximal) -> Move:
+        """Return the sum of the predictor and the corrector, each from a solve of its own (Algorithm PC)."""
+        step = newton.solve(self.affine_rhs(newton, point, parameters), resume=False)
+        predictor = Move.along(newton.form, point, step)
+        if point.mu == 0:
+            return predictor
+        target = self.centring_target(newton, point, parameters, self.step_length(newton, point, predictor))
+        rhs = newton.equations.padded()._replace(complementarity=target - predictor.ds * predictor.dz)
+        return Move.along(newton.form, point, Step(*map(np.add, step, newton.solve(rhs, resume=False))))
+
+    def centring_target(
+        self, newton: NewtonSolver, point: Iterate, parameters: Proximal, predictor: Move | None
+    ) -> float:
+        """Return Mehrotra's target, with no floor."""
+        return ready(predictor).mu(point) ** 3 / point.mu**2
+
+    def step_length(self, newton: NewtonSolver, point: Iterate, move: Move) -> Move:
+        """Return 0.995 of the full step, or of the way to the boundary if that is nearer."""
+        return move.to_boundary(point).scaled(_FRACTION_TO_BOUNDARY) if point.mu else move
+
+    def update(self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: _State) -> _State:  # type: ignore[override]
+        """Move each centre whose residual has fallen (Algorithm PEU), and then lower the penalties."""
+        (dual, primal), (dual_before, primal_before) = _residuals(point), _residuals(previous)
+        x = (point.x, 0) if dual <= _PROGRESS * dual_before else (parameters.x_centre, parameters.x_misses + 1)
+        y = (point.y, 0) if primal <= _PROGRESS * primal_before else (parameters.y_centre, parameters.y_misses + 1)
+        parameters = replace(parameters, x_centre=x[0], x_misses=x[1], y_centre=y[0], y_misses=y[1])
+        return self.update_regularization(newton, previous, move, point, parameters)
+
+    def update_regularization(  # type: ignore[override]
+        self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: _State
+    ) -> _State:
+        """Lower each penalty at the rate of ``μ``, or at a third of it if its centre has stayed (Algorithm PEU)."""
+        rate = float(np.clip(abs(1 - point.mu / previous.mu) if previous.mu else 1.0, *_RATES))
+        rho = parameters.rho * (1 - rate * (_SLOW_RATE if parameters.x_misses else 1))
+        delta = parameters.delta * (1 - rate * (_SLOW_RATE if parameters.y_misses else 1))
+        return replace(parameters, rho=max(rho, parameters.floor), delta=max(delta, parameters.floor))
+
+    def raise_regularization(self, parameters: _State, breakdown: Breakdown) -> _State:  # type: ignore[override]
+        """Double both penalties, and their floor too if one is on it."""
+        floor = parameters.floor * (_RISE if min(parameters.rho, parameters.delta) <= parameters.floor else 1)
+        return replace(parameters, rho=_RISE * parameters.rho, delta=_RISE * parameters.delta, floor=floor)
+
+    def stopping_test(self, newton: NewtonSolver, point: Iterate, parameters: _State) -> bool | str:  # type: ignore[override]
+        """Apply Algorithm TC. Its tests for infeasibility prove nothing, so they only end the run."""
+        form, tol, origin = newton.form, newton.tol, _origin(newton.form)
+        widths, (dual, primal) = form.upper - form.lower, _residuals(point)
+        b, c = norm(form.b - form.A @ origin, widths[widths < np.inf]), norm(form.gradient(origin))
+        if dual <= tol * max(c, 1) and primal <= tol * max(b, 1) and point.mu <= tol:
+            return "Algorithm TC declares convergence"
+        dx, dy = point.x - parameters.x_centre, point.y - parameters.y_centre
+        for misses, distance, residual in (
+            (parameters.x_misses, dx, point.dual_residual + parameters.rho * dx),
+            (parameters.y_misses, dy, point.primal_residual - parameters.delta * dy),
+        ):
+            if misses >= _MOST_MISSES and norm(distance) > _FAR_FROM_CENTRE and norm(residual) <= tol:
+                return "Algorithm TC declares infeasibility, without a proof"
+        return False
+
+
+def _origin(form: StandardForm) -> Vector:
+    """Return the point that is 0 in the paper's variables, which are measured from a bound."""
+    return np.where(form.lower > -np.inf, form.lower, np.where(form.upper < np.inf, form.upper, 0.0))
+
+
+def _residuals(point: Iterate) -> tuple[float, float]:
+    return norm(point.dual_residual), norm(point.primal_residual, point.bound_residual)
+
+
+def _row_norm(matrix: Matrix) -> float:
+    return largest((abs(matrix) if matrix.has_entries else matrix) @ np.ones(matrix.shape[1]))
+
+
+def _jacobi_cg(A: Matrix, rhs: Vector) -> Vector:
+    """Solve with ``AAᵀ + 8I`` as the paper does, whichever solver the steps have."""
+    from scipy.sparse.linalg import LinearOperator, cg  # slow to import
+
+    shape, diagonal = (len(rhs), len(rhs)), A.gram_diagonal(np.ones(A.shape[1])) + _PENALTY
+    matrix = LinearOperator(shape, lambda v: A @ (A.T @ v) + _PENALTY * v, dtype=float)
+    jacobi = LinearOperator(shape, lambda v: v / diagonal, dtype=float)
+    return cg(matrix, rhs, rtol=_START_ACCURACY, maxiter=_START_ITERATIONS, M=jacobi)[0]
+
+
+def _shifted_pairs(s: Vector, z: Vector) -> tuple[Vector, Vector]:
+    """Apply Mehrotra's two shifts."""
+    if not len(s):
+        return s, z
+    s, z = (v + max(-1.5 * v.min(), 0.0) for v in (s, z))
+    if not 0 < dot(s, z) < math.inf:
+        s, z = s + _NONZERO, z + _NONZERO
+    return s + dot(s, z) / (2 * z.sum()), z + dot(s, z) / (2 * s.sum())
