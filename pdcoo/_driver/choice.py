@@ -17,6 +17,7 @@ class Choice(NamedTuple):
     name: Callable[[], str]  # a Krylov solver knows its preconditioner only once it has seen a matrix
     reason: str = ""
     has_fallback: bool = False  # whether a more accurate choice exists
+    more_precise: "Callable[[int], Choice | None] | None" = None  # to go on with, after so many useless steps
 
 
 class Chooser(ABC):

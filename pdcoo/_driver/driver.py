@@ -13,6 +13,7 @@ from pdcoo._driver.log import Log, Stop
 from pdcoo._driver.run import Run
 from pdcoo._operators import UsersError
 from pdcoo.convex import Problem
+from pdcoo.core import Formulation, Solver
 from pdcoo.linalg import thread_limit
 from pdcoo.linalg.jit import announce_compilation
 from pdcoo.loops import InteriorPoint, NewtonSolver, Progress, Snapshot
@@ -173,8 +174,21 @@ class Driver:
         self._switch_to(choice, _TITLES.get(phase) or choice.reason or "Beginning anew." * bool(self._main_runs))
         loop, parts = self._loop, (choice.formulation, choice.solver)
         rule, purpose = loop.choose_inner_rule(form), "start" if phase == "main" else phase
-        newton = NewtonSolver(form, *parts, rule, tol, self._log.check_time, is_plain=loop.plain, purpose=purpose)
-        return Run(loop.iterates(form, newton), newton, self._log, phase)
+
+        def fallback(useless_steps: int) -> tuple[Formulation, Solver] | None:
+            if not (precise := choice.more_precise and choice.more_precise(useless_steps)):
+                return None
+            remark = f"After step {self._log.iterations}: {precise.reason}"
+            self._switch_to(precise, remark)
+            if run in self._main_runs:
+                self._main_runs[run] = precise
+                self._remarks.append(remark)
+            return precise.formulation, precise.solver
+
+        options: dict[str, Any] = {"is_plain": loop.plain, "purpose": purpose, "fallback": fallback}
+        newton = NewtonSolver(form, *parts, rule, tol, self._log.check_time, **options)
+        run = Run(loop.iterates(form, newton), newton, self._log, phase)
+        return run
 
     def _switch_to(self, choice: Choice, title: str) -> None:
         if self._latest_choice:  # what a solver has tuned to one problem does not suit the next

@@ -16,6 +16,9 @@ Goal = Callable[[NewtonSolver, Progress, Point], bool | str]
 # A measure has made progress when it falls below this share of its lowest value so far.
 _PROGRESS = 0.9
 
+# After this many iterations that do not halve the error, it may be rounding that holds it up.
+_LEVEL_ITERATIONS = 3
+
 # Below the square of the rounding error, a scaled residual can fall for ever and change nothing.
 _NEGLIGIBLE = 1e-32
 
@@ -33,6 +36,7 @@ class Run:
         self.latest: Point | None = None
         self.is_primal_feasible = self.is_dual_feasible = False  # at some iterate, by the relative measures
         self.verdict: bool | str = False  # what the goal said of the latest iterate
+        self._level = 0  # iterations since the error was halved
         self.failure: str | None = None
         self._lowest, self._idle, self._started = [math.inf] * 4, 0.0, False
 
@@ -55,10 +59,8 @@ class Run:
 
     def _take(self, progress: Progress) -> Point:
         newton, point, original = self._newton, progress.point, self._newton.form.original
-        solution = self.latest = newton.form.restore(point)
-        accuracy = newton.accuracy = original.accuracy(solution)
-        if self.best is None or accuracy.error <= self.best[1].error:
-            self.best = solution, accuracy
+        solution, accuracy = self._measure(point)
+        self.latest, newton.accuracy = solution, accuracy
         self.is_primal_feasible |= accuracy.primal_residual <= newton.tol
         self.is_dual_feasible |= accuracy.dual_residual <= newton.tol
         self._watch_progress(point, accuracy)
@@ -70,6 +72,25 @@ class Run:
             x, y, z = solution.x.copy(), original.sense * solution.y, original.sense * solution.z
             self.observer(Snapshot(record, x, y, z, point, *newton.latest(), newton.solver.active_preconditioner))
         return solution
+
+    def _measure(self, point: Iterate) -> tuple[Point, Accuracy]:
+        """Return an iterate in the user's terms; or the best so far, once only rounding keeps that from `tol`."""
+        newton, original = self._newton, self._newton.form.original
+        solution = newton.form.restore(point)
+        measured, least = (solution, original.accuracy(solution)), self.best[1].error if self.best else math.inf
+        self._level = 0 if measured[1].error < least / 2 else self._level + 1
+        if self.best is None or measured[1].error <= least:
+            self.best = measured
+        if (
+            self._level >= _LEVEL_ITERATIONS
+            and self.best[1].error > newton.tol
+            and point.mu <= newton.sufficient_mu(point)
+        ):
+            for candidate in (self.best[0], solution):
+                if rounded := original._at_rounding_level(candidate, newton.tol):
+                    self.best = measured = rounded
+                    break
+        return measured
 
     def _watch_progress(self, point: Iterate, accuracy: Accuracy) -> None:
         """Count the iterations since anything fell that still has to. Relative errors alone can rest for long."""

@@ -59,7 +59,9 @@ class PDCOO(QpSolver):
     22.0
     """
 
-    BOUNDED_VARIABLES = True
+    # With this on, CVXPY 1.9 derives NaN bounds for a dense product and then fixes variables at 0. Presolve turns the
+    # rows that it writes instead back into bounds.
+    BOUNDED_VARIABLES = False
 
     # CVXPY compiles anew, and forgets the warm start, when the solver differs from the last. This class has
     # no state, so a fresh PDCOO() in each call can count as the same solver.
@@ -148,8 +150,6 @@ def _to_problem(data: dict[str, Any]) -> QuadraticProgram:
         costs,
         Q=(P + P.T) / 2,  # the same quadratic form; psd_wrap lets an unsymmetric matrix through
         offset=data[settings.OFFSET],
-        lower=data[settings.LOWER_BOUNDS],
-        upper=data[settings.UPPER_BOUNDS],
         **rows,
     )
 

@@ -2,6 +2,7 @@
 
 from pdcoo.linalg._semidefinite import is_semidefinite
 from pdcoo.linalg._threads import thread_limit
+from pdcoo.linalg.extended import ExtendedLDL
 from pdcoo.linalg.factorization import Factorization
 from pdcoo.linalg.jit import Vector
 from pdcoo.linalg.ldl import SupernodalLDL
@@ -12,6 +13,7 @@ from pdcoo.linalg.pattern import Pattern
 from pdcoo.linalg.vectors import dot, largest
 
 __all__ = [
+    "ExtendedLDL",
     "Factorization",
     "Matrix",
     "Operator",

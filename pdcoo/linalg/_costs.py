@@ -7,6 +7,9 @@ same path on every run. Only their ratios matter.
 # A flop in a dense product by the BLAS.
 FLOP = 0.03
 
+# A flop in a sparse factorization in double-double arithmetic.
+EXTENDED_FLOP = 1.0
+
 # An entry in a sparse product, with a vector or with another sparse matrix.
 SPARSE_PRODUCT = 0.75
 

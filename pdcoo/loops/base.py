@@ -8,6 +8,7 @@ from pdcoo.convex import Problem
 from pdcoo.core import Formulation, Iterate, Option, Part, Residual, Solver
 from pdcoo.errors import Breakdown, IncompatibleError
 from pdcoo.linalg import Vector
+from pdcoo.loops._newton.acceptance import PartsReplaced
 from pdcoo.loops._progress import Progress, Snapshot
 from pdcoo.loops._switches import Switch, setting
 from pdcoo.loops.correctors import centred
@@ -98,7 +99,8 @@ class InteriorPoint(Part, Generic[P]):
                 except Breakdown as breakdown:
                     if attempt == self.most_attempts:
                         raise
-                    parameters = self.raise_regularization(parameters, breakdown)
+                    if not isinstance(breakdown, PartsReplaced):
+                        parameters = self.raise_regularization(parameters, breakdown)
             previous, point = point, move.apply(form, point)
             yield Progress(point, parameters, self.potential(point.s, point.z), move.primal_length, move.dual_length)
             parameters = self.update(newton, previous, move, point, parameters)

@@ -24,6 +24,11 @@ _LEAST_CENTRING = 1e-6
 _LEAST_SHARE = 0.95
 
 
+# The second-order term assumes a full step. After a predictor shorter than this it is scaled down in proportion, or it
+# would blow mu up. Salahi, Peng and Terlaky, SIAM J. Optim. 18 (2007), describe that failure.
+_SHORT_PREDICTOR = 0.1
+
+
 @dataclass(frozen=True)
 class Proximal(Parameters):
     """The parameters of `IPPMM`: the penalties, and the centres of their terms."""
@@ -71,8 +76,10 @@ class IPPMM(InteriorPoint[Proximal]):
         if point.mu == 0:
             return Move.along(newton.form, point, newton.solve(affine))
         predictor = Move.along(newton.form, point, newton.estimate(affine))
-        target = self.centring_target(newton, point, parameters, predictor.to_boundary(point))
-        rhs = Residual(affine.dual, affine.primal, affine.complementarity + target - predictor.ds * predictor.dz)
+        predictor = predictor.to_boundary(point)
+        target = self.centring_target(newton, point, parameters, predictor)
+        weight = min(predictor.length / _SHORT_PREDICTOR, 1.0)
+        rhs = Residual(affine.dual, affine.primal, affine.complementarity + target - weight * predictor.ds * predictor.dz)
         return self._corrected(newton, point, rhs, target, affordable_correctors(newton))
 
     def centring_target(

@@ -11,6 +11,9 @@ __all__ = ["Levels"]
 
 TINY = sys.float_info.min
 
+# Scaling brings typical variables and multipliers to 1. A vector below this size counts as this large.
+LEAST_SIZE = 1 / 64
+
 # A residual below this share of the iterate is mostly rounding: no step is asked to mend it.
 _ROUNDING = 1e-14
 
@@ -31,7 +34,7 @@ class Levels(NamedTuple):
         residual lags behind the gap, it alone counts.
         """
         sizes = point.sizes
-        x, y = max(sizes.x, 1.0), max(sizes.y, 1.0)
+        x, y = max(sizes.x, LEAST_SIZE), max(sizes.y, LEAST_SIZE)
         in_gap = max(point.mu * math.sqrt(len(point.s)), TINY)
         return cls(
             max(sizes.dual_residual, 0.0 if dual_lags else in_gap / x, _ROUNDING * y),

@@ -10,7 +10,7 @@ from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.linalg.vectors import largest_of_each
-from pdcoo.loops._newton.acceptance import MOST_REJECTIONS, InaccurateStep, objection
+from pdcoo.loops._newton.acceptance import MOST_REJECTIONS, InaccurateStep, PartsReplaced, is_useless, objection
 from pdcoo.loops._newton.reduced import Demand, ReducedSolver
 from pdcoo.loops._newton.refinement import Measured, refined
 from pdcoo.loops._newton.work import Work
@@ -54,6 +54,9 @@ class NewtonSolver:
         Whether every solver is treated alike, with no shortcut for a direct or for a Krylov one.
     purpose : str, optional
         That of the next equations, as in `LinearSystem`.
+    fallback : callable, optional
+        Told the number of steps so far that were too inaccurate to be of use, at each of them. It returns a
+        formulation and a solver to go on with, or None.
 
     Attributes
     ----------
@@ -88,14 +91,19 @@ class NewtonSolver:
         *,
         is_plain: bool = False,
         purpose: str = "step",
+        fallback: Callable[[int], tuple[Formulation, Solver] | None] | None = None,
     ) -> None:
-        self.form, self.formulation, self.solver, self.rule, self.tol = form, formulation, solver, rule, tol
-        self.work, self._check_time, self.is_plain, self.purpose = Work(), check_time, is_plain, purpose
-        self._length = self._previous_length = 1.0
-        self._may_skip_refinement = self._skips_refinement = not (solver.is_iterative or is_plain)
-        self._least_delta = np.full(len(form.b), formulation.least_regularization)
+        self.form, self.rule, self.tol, self.is_plain, self.purpose = form, rule, tol, is_plain, purpose
+        self.work, self._check_time, self._fallback = Work(), check_time, fallback
+        self._length, self._previous_length, self._useless = 1.0, 1.0, 0
+        self._use(formulation, solver)
+
+    def _use(self, formulation: Formulation, solver: Solver) -> None:
+        self.formulation, self.solver = formulation, solver
+        self._may_skip_refinement = self._skips_refinement = not (solver.is_iterative or self.is_plain)
+        self._least_delta = np.full(len(self.form.b), formulation.least_regularization)
         if formulation.least_regularization:
-            self._least_delta[form.constraints.slacks.rows] = 0.0
+            self._least_delta[self.form.constraints.slacks.rows] = 0.0
 
     def latest(self) -> tuple[NewtonEquations | None, LinearSystem | None]:
         """Return the equations and the system, or None for each before the first are prepared."""
@@ -195,6 +203,12 @@ class NewtonSolver:
         work.inner_residual = max(left) / max(*largest_of_each(*rhs), TINY)
         if measured.error <= demand.tolerated or work.rejections >= MOST_REJECTIONS:
             return measured.step
+        if self._fallback and is_useless(measured.residual, self.levels):
+            self._useless += 1
+            if parts := self._fallback(self._useless):
+                self._use(*parts)
+                self._fallback = None
+                raise PartsReplaced("the step is inaccurate")
         must_gain = self.solver.is_iterative or self.is_plain
         share_left = measured.error / max(demand.measure(self._reduced.lift(reduced)), TINY) if must_gain else 0.0
         dual_lags = self.accuracy is not None and self.accuracy.dual_residual > _LAG * self.accuracy.primal_residual

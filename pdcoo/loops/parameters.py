@@ -7,6 +7,7 @@ from typing import Any, Self
 from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import dot, largest
+from pdcoo.loops.levels import LEAST_SIZE
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import InaccurateStep, NewtonSolver
 
@@ -51,8 +52,8 @@ class Parameters:
 
         With a `cost_unit` below 1, ``ρ`` shrinks with the objective, which it would otherwise outweigh.
         """
-        x, y = max(point.sizes.x, 1.0), point.sizes.y
-        return cls(penalty * max(y, cost_unit) / x, penalty * x / max(y, 1.0), **fields)
+        x, y = max(point.sizes.x, LEAST_SIZE), point.sizes.y
+        return cls(penalty * max(y, LEAST_SIZE * cost_unit) / x, penalty * x / max(y, LEAST_SIZE), **fields)
 
     def eased(self, newton: NewtonSolver, move: Move, point: Iterate, **fields: Any) -> Self:
         """Return the parameters with new fields, and each penalty lowered if its term held back the move to a point.

@@ -10,6 +10,7 @@ from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector, dot, largest
 from pdcoo.loops.inner_rules import Fixed
+from pdcoo.loops.levels import LEAST_SIZE
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.warm_start import own_multipliers, warm_start
 from pdcoo.prepare import StandardForm
@@ -27,8 +28,8 @@ _ACCURACY = Fixed(1e-4)
 # A bound this many times further away than the estimate is large counts as absent, or it would set the scale.
 _FAR = 1e6
 
-# Mehrotra's factor on the worst violation, and what is added to it so that no value starts near 0.
-_SHIFT_FACTOR, _LEAST_SHIFT = 1.5, 1.0
+# Mehrotra's factor on the worst violation.
+_SHIFT_FACTOR = 1.5
 
 # A near start is shifted by this share of the root mean square or of the worst violation.
 _NEAR_SHIFT = 0.5
@@ -72,7 +73,7 @@ def given_interior_point(form: StandardForm, newton: NewtonSolver) -> Iterate | 
         z = own_multipliers(form, form.guess.z)
         # Equal amounts on a variable's two bounds cancel in the dual equations.
         is_boxed = np.bincount(form.constraints.bounded)[form.constraints.bounded] == 2
-        z += is_boxed * max(largest(z), _LEAST_SHIFT)
+        z += is_boxed * max(largest(z), 1.0)
         return form.evaluate(x, y, s, z) if _is_well_inside(s * z) else None
 
     def with_multipliers(delta: float) -> Iterate:
@@ -123,13 +124,13 @@ def _multipliers(form: StandardForm, newton: NewtonSolver, x: Vector) -> tuple[V
 
 
 def _shifted(values: Vector) -> Vector:
-    return values + max(-_SHIFT_FACTOR * values.min(), 0.0) + _LEAST_SHIFT
+    return values + max(-_SHIFT_FACTOR * values.min(), 0.0) + LEAST_SIZE
 
 
 def _reflected(values: Vector, typical: Vector) -> Vector:
     """Return positive values for estimates. One of the wrong sign still tells its size."""
     size = max(math.sqrt(dot(typical, typical) / len(typical)), -values.min())
-    return np.abs(values) + (_NEAR_SHIFT * size + _LEAST_SHIFT)
+    return np.abs(values) + (_NEAR_SHIFT * size + LEAST_SIZE)
 
 
 def _least_squares(form: StandardForm, newton: NewtonSolver, delta: float, is_near: bool) -> Iterate:
@@ -154,7 +155,7 @@ def _inside(form: StandardForm, newton: NewtonSolver, delta: float) -> Iterate:
     x = _variables(form, newton, nearest) if form.guess is None else form.guess.x
     distances = np.abs(form.P @ x - form.bounds)
     near = distances[distances <= _FAR * max(largest(x), 1.0)]
-    margin = (_MARGIN if form.guess is None else _USERS_MARGIN) * (near.mean() if near.any() else _LEAST_SHIFT)
+    margin = (_MARGIN if form.guess is None else _USERS_MARGIN) * (near.mean() if near.any() else 1.0)
     x, s, margin = _pushed_inside(form, x, margin)
     if form.guess is None or form.guess.y is None:
         y, z = _multipliers(form, newton, x)

@@ -46,7 +46,10 @@ class AMG(Preconditioner):
     _levels: tuple[_Level, ...] = ()
 
     def update(self, system: LinearSystem) -> None:
-        self._levels, matrix = (), system.matrix()
+        # Constants in the model's own units are what the coarse levels have to represent, so the scaling is undone.
+        units = np.abs(system.layout.scale)
+        self._units = units = np.where(np.isfinite(units), 1 / units, 1.0)
+        self._levels, matrix = (), system.assemble().scaled(units, units).to_scipy()
         if not np.isfinite(matrix.data).all():
             raise Breakdown("the matrix has an entry that is not finite")
         while matrix.shape[0] > _COARSEST:
@@ -62,7 +65,7 @@ class AMG(Preconditioner):
         self.nonzeros = self._coarsest.size + sum(level.matrix.nnz + level.interpolation.nnz for level in self._levels)
 
     def apply(self, residual: Vector) -> Vector:
-        return self._cycle(self._levels, np.ascontiguousarray(residual, float))
+        return self._units * self._cycle(self._levels, self._units * residual)
 
     def _cycle(self, levels: tuple[_Level, ...], rhs: Vector) -> Vector:
         from pyamg.relaxation.relaxation import gauss_seidel  # slow to import, and most solves never need it

@@ -192,8 +192,9 @@ class StandardForm:
         data = self._data
         x, y, z = self._fixed_x.copy(), np.zeros(len(data.row_lower)), np.zeros(len(data.c))
         x[self._columns], y[self._rows] = self._unscaled(point.x), self._row_scale * point.y / self._weight
-        units = self._weight * self._column_scale
-        _gather_multipliers(self.P.pattern.indices, self.P.values, point.z, self._columns, units, z)
+        units, P = self._weight * self._column_scale, self.P
+        _gather_multipliers(P.pattern.indices, P.values, point.z, self._columns, units, z)
+        _cap_multipliers(P.pattern.indices, P.values, point.z, len(units), self._inequalities, self._rows, point.y, y)
         data.confine(Point(x, y, z))
         if len(self._fixed) or not self.is_quadratic:
             exact = data.gradient(x) - data.At @ y
@@ -250,3 +251,18 @@ def _gather_multipliers(
     for k in range(len(z)):
         if bounded[k] < len(columns):
             out[columns[bounded[k]]] += sides[k] * z[k] / scale[bounded[k]]
+
+
+@kernel
+def _cap_multipliers(
+    bounded: Indices, sides: Vector, z: Vector, n: int, slack_rows: Integers, rows: Integers, y: Vector, out: Vector
+) -> None:
+    """Keep each inequality's multiplier within twice that of the limit which it points at.
+
+    The two agree up to a residual. On a limit that is very far away, even that much would hold the gap open.
+    """
+    for k in range(len(z)):
+        if bounded[k] >= n:
+            i = slack_rows[bounded[k] - n]
+            if sides[k] * y[i] > 2 * z[k]:
+                out[rows[i]] *= 2 * z[k] / abs(y[i])

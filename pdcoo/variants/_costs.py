@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcoo.core import Formulation, NewtonEquations
-from pdcoo.linalg import Matrix, SupernodalLDL
+from pdcoo.linalg import Factorization, Matrix
 from pdcoo.linalg._costs import ASSEMBLY, FLOP, SPARSE_PRODUCT, SUBSTITUTION
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.prepare import StandardForm
@@ -35,11 +35,11 @@ class Estimate(NamedTuple):
 
     cost: float
     formulation: Formulation
-    engine: SupernodalLDL
+    engine: Factorization
 
 
 @timed("ordering")
-def estimate(form: StandardForm, formulation: Formulation, engine: SupernodalLDL, assembly: float) -> Estimate:
+def estimate(form: StandardForm, formulation: Formulation, engine: Factorization, assembly: float) -> Estimate:
     """Analyse a formulation's matrix. The solve will meet the very same pattern, and so reuse the analysis."""
     ones = np.ones(len(form.bounds))
     hessian = form.quadratic_part.plus_diagonal(1.0)

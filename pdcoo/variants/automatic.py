@@ -8,11 +8,13 @@ from typing import ClassVar
 from pdcoo._driver import Choice, Chooser
 from pdcoo.core import Formulation, Solver
 from pdcoo.formulations import K1, K2, K1x
-from pdcoo.linalg import SupernodalLDL
+from pdcoo.linalg import ExtendedLDL, SupernodalLDL
+from pdcoo.linalg._costs import EXTENDED_FLOP
 from pdcoo.linalg._memory import fits_in_memory
+from pdcoo.linalg.lazy import lazy
 from pdcoo.loops import IPPMM
 from pdcoo.prepare import StandardForm
-from pdcoo.solvers import LDL
+from pdcoo.solvers import LDL, LDLExtended
 from pdcoo.variants._as_k2_ldl import serving_as_k2_ldl
 from pdcoo.variants._costs import Bound, Estimate, estimate
 from pdcoo.variants.build import build_variant
@@ -38,6 +40,13 @@ _MOST_FLOPS = 1.25e5
 
 # Bytes for each entry of a factor: its own, and as much again for all else that a solve and the user hold.
 _ROOM = 18
+
+# One inaccurate step is mended by the next, or by more regularization.
+_FEWEST_USELESS = 2
+
+# A factorization in extended precision that costs less than this many nanoseconds is always affordable. In a run that
+# is itself a restart, it may cost that many times the usual.
+_INSTANT, _LAST_RESORT = 1e7, 10
 
 
 @serving_as_k2_ldl
@@ -71,6 +80,9 @@ class Automatic(IPPMM, Chooser):
             return self._usual_choice("K2, since plain=True leaves nothing to choose.")
         if self.factorization is not None:
             return self._usual_choice("K2, since the cost of the given factorization is not known.")
+        return self._cheapest(form, is_fallback)._replace(more_precise=_Extended(form, is_fallback).after)
+
+    def _cheapest(self, form: StandardForm, is_fallback: bool) -> Choice:
         if (entries := form.A.nnz + form.quadratic_part.nnz) < _FEW_ENTRIES:
             return self._usual_choice("K2, since the problem is too small for the formulation to matter.")
         estimates = [self._estimate(form, K2(), 0.0)] if is_fallback else self._estimates(form, entries)
@@ -116,6 +128,27 @@ class Automatic(IPPMM, Chooser):
         engines = vars(self).setdefault("_engines", {})
         key = formulation.label(), self.ldl_ordering
         return estimate(form, formulation, engines.setdefault(key, SupernodalLDL(self.ldl_ordering)), assembly)
+
+
+class _Extended:
+    """The move to K2 in extended precision, once useless steps have wasted about what one step of that would cost."""
+
+    def __init__(self, form: StandardForm, is_fallback: bool) -> None:
+        self._form, self._is_last_resort = form, is_fallback
+
+    @lazy
+    def _estimate(self) -> Estimate:
+        return estimate(self._form, K2(), ExtendedLDL(), 0.0)
+
+    def after(self, useless_steps: int) -> Choice | None:
+        if useless_steps < _FEWEST_USELESS:
+            return None
+        (usual, _, engine), patience = self._estimate, _LAST_RESORT if self._is_last_resort else 1
+        too_slow = EXTENDED_FLOP * engine.flops > max(patience * useless_steps * usual, _INSTANT)
+        if too_slow or not fits_in_memory(2 * _ROOM * engine.nonzeros):
+            return None
+        reason = "K2 with LDL-extended, since the working precision gave inaccurate steps."
+        return Choice(K2(), LDLExtended(factorization=lambda: engine), lambda: "K2/LDL-extended/IPPMM", reason)
 
 
 def _krylov(form: StandardForm, cause: str, has_fallback: bool) -> Choice:

@@ -23,6 +23,15 @@ class InaccurateStep(Breakdown):
         self.spares_rho = spares_rho
 
 
+class PartsReplaced(Breakdown):
+    """A step was inaccurate, and is to be repeated as it stands by a more accurate formulation and solver."""
+
+
+def is_useless(residual: Residual, levels: Levels) -> bool:
+    """Tell whether a step leaves as much of a residual as it was to remove."""
+    return levels.share(residual) > 1
+
+
 def objection(residual: Residual, levels: Levels, share_left: float, spares_rho: bool) -> Breakdown | None:
     """Return why a step is to be rejected, or None to accept it.
 

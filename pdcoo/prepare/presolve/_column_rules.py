@@ -1,5 +1,7 @@
 """Rules that remove columns and keep their rows."""
 
+from typing import Any
+
 import numpy as np
 
 from pdcoo.linalg.jit import exact_subroutine, kernel, signed
@@ -46,6 +48,16 @@ def dominated_columns(model: Model) -> None:
             fix_column(model, j, value)
 
 
+@exact_subroutine
+def _copy_row(model: Model, row: Any, step: Any) -> None:
+    """Keep an equation with its step, in entries that belong to no row or column."""
+    step.side, step.first, step.size, p = row.lower, model.totals[0].entries, row.size, row.first
+    for k in range(step.first, step.first + row.size):
+        copy, entry = model.entries[k], model.entries[p]
+        copy.value, copy.column, copy.next_in_row, p = entry.value, entry.column, k + 1, entry.next_in_row
+    model.totals[0].entries += row.size
+
+
 @kernel
 def slack_columns(model: Model) -> None:
     """Turn each equation that has a costless variable to itself into an inequality."""
@@ -55,9 +67,8 @@ def slack_columns(model: Model) -> None:
             continue
         entry = model.entries[column.first]
         row = model.rows[entry.row]
-        if row.lower == row.upper and not row.had_slack:
-            log_step(model, signed(SLACK), signed(entry.row), j, entry.value).side = row.lower
+        if row.lower == row.upper and row.size <= len(model.entries) - model.totals[0].entries:
             remove_column(model, j, 0.0)
-            row.had_slack, row.shift = True, 0.0
+            _copy_row(model, row, log_step(model, signed(SLACK), signed(entry.row), j, entry.value))
             row.lower = difference(row.lower, entry.value * extreme_bound(column, entry.value, signed(MOST)))
             row.upper = difference(row.upper, entry.value * extreme_bound(column, entry.value, signed(LEAST)))

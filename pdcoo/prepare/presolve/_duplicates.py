@@ -1,10 +1,8 @@
 """Rules that merge rows, or columns, which are multiples of each other."""
 
-from typing import Any
-
 import numpy as np
 
-from pdcoo.linalg.jit import Integers, Vector, exact_subroutine, kernel, signed
+from pdcoo.linalg.jit import Integers, Vector, kernel, signed
 from pdcoo.prepare.presolve._activity import HUGE, LEAST, MOST, extreme_bound
 from pdcoo.prepare.presolve._edits import divided, log_step, meets, narrow, remove_column, remove_row
 from pdcoo.prepare.presolve._model import DUPLICATE, END, MERGE, Model
@@ -37,15 +35,6 @@ def _merge_rows(model: Model, twins: Integers, ratios: Vector) -> None:
             remove_row(model, i)
 
 
-@exact_subroutine
-def _meets_a_slack(model: Model, column: Any) -> bool:
-    """Tell whether a removed slack is to be computed from a variable, which must then keep its meaning."""
-    p = column.first
-    while p != END and not model.rows[model.entries[p].row].had_slack:
-        p = model.entries[p].next_in_column
-    return p != END
-
-
 @kernel
 def _merge_columns(model: Model, twins: Integers, ratios: Vector) -> None:
     for j in range(len(twins)):
@@ -58,7 +47,7 @@ def _merge_columns(model: Model, twins: Integers, ratios: Vector) -> None:
         is_huge = False
         for bound in (least, most, target.lower, target.upper):
             is_huge |= HUGE <= abs(bound) < np.inf
-        if is_huge or _meets_a_slack(model, column):
+        if is_huge:
             continue
         step = log_step(model, signed(MERGE), signed(END), j, ratio)
         step.twin, step.lower, step.upper = twins[j], target.lower, target.upper

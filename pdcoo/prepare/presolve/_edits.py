@@ -30,7 +30,7 @@ def log_step(model: Model, kind: int, row: int, other: int, value: float) -> Any
 def shift_row(row: Any, amount: float) -> None:
     """Move a constant term of a row into its bounds."""
     row.lower, row.upper = difference(row.lower, amount), difference(row.upper, amount)
-    row.terms, row.shift = row.terms + abs(amount), row.shift + amount
+    row.terms += abs(amount)
 
 
 @exact_subroutine

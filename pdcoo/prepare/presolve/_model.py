@@ -29,16 +29,17 @@ def _record(floats: str, integers: str, flags: str = "") -> np.dtype[Any]:
 
 
 _ENTRY = _record("value", "row column next_in_row previous_in_row next_in_column previous_in_column")
-# `terms` sums the sizes of all that went into a row's bounds, and `shift` what did so since it lost its slack.
+# `terms` sums the sizes of all that went into a row's bounds.
 # A stale row's activities are out of date. `largest` is its largest entry when that was last looked for, or 0.
-_ROW = _record("lower upper terms shift largest", "first size", "is_removed is_stale had_slack")
+_ROW = _record("lower upper terms largest", "first size", "is_removed is_stale")
 # An error in a variable grows by `growth` in those that were substituted. It is summed if any row of it is not stale.
 _COLUMN = _record("lower upper cost growth", "first size", "is_removed is_curved is_summed")
 # A row's least or greatest activity: the sum of the finite terms and of their sizes, and the count of the others.
 _ACTIVITY = _record("total terms", "infinite")
 # `other` is a column, or the twin of a duplicate row. `value` is a fixed value, a pivot, a ratio or a sign.
 # A merged column has a `twin`, with the bounds that it had, and `side` is its own value while the twin has room.
-_STEP = _record("value cost side lower upper", "kind row other twin", "gives_lower gives_upper")
+# A slack's row goes on changing, so its step keeps a copy: `size` entries from `first` on.
+_STEP = _record("value cost side lower upper", "kind row other twin first size", "gives_lower gives_upper")
 _TOTALS = _record("constant", "entries steps removed")
 
 
@@ -53,7 +54,7 @@ class Model(NamedTuple):
 
 
 def make_model(data: Data) -> Model:
-    (m, n), capacity = data.A.shape, min((1 + _SPARE_ENTRIES) * data.A.nnz, np.iinfo(np.int32).max)
+    (m, n), capacity = data.A.shape, min((2 + _SPARE_ENTRIES) * data.A.nnz, np.iinfo(np.int32).max)
     lists = np.empty(capacity, _ENTRY), np.zeros(m, _ROW), np.zeros(n, _COLUMN)
     model = Model(*lists, np.empty((m, 2), _ACTIVITY), np.empty(m + n, _STEP), np.zeros(1, _TOTALS), data.Q.arrays)
     _fill(model, data.A.arrays, data.c, (data.row_lower, data.row_upper, data.lower, data.upper))

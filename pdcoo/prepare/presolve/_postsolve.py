@@ -32,7 +32,9 @@ def _measure_lists(steps: Any, rows: Any, columns: Any, starts: Indices) -> None
     for s in range(len(steps)):
         kind = steps[s].kind
         needs_row, needs_column = kind not in (FIX, DUPLICATE, MERGE), kind in (FIX, SUBSTITUTE)
-        starts[2 * s + 1] = starts[2 * s] + (rows[steps[s].row].size if needs_row else 0)
+        starts[2 * s + 1] = starts[2 * s] + (
+            steps[s].size if kind == SLACK else rows[steps[s].row].size if needs_row else 0
+        )
         starts[2 * s + 2] = starts[2 * s + 1] + (columns[steps[s].other].size if needs_column else 0)
 
 
@@ -41,14 +43,12 @@ def _copy_lists(steps: Any, entries: Any, rows: Any, columns: Any, lists: _Rows)
     starts, indices, values = lists
     for s in range(len(steps)):
         step = steps[s]
-        p = rows[step.row].first if step.row != END else END
+        p = step.first if step.kind == SLACK else rows[step.row].first if step.row != END else END
         for k in range(starts[2 * s], starts[2 * s + 1]):
             indices[k], values[k], p = entries[p].column, entries[p].value, entries[p].next_in_row
         p = columns[step.other].first if starts[2 * s + 1] < starts[2 * s + 2] else END
         for k in range(starts[2 * s + 1], starts[2 * s + 2]):
             indices[k], values[k], p = entries[p].row, entries[p].value, entries[p].next_in_column
-        if step.kind == SLACK:  # the row has lost further terms since
-            step.side -= rows[step.row].shift
 
 
 @subroutine

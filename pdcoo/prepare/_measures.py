@@ -1,0 +1,111 @@
+"""The kernels that measure a point on the user's data."""
+
+import numpy as np
+
+from pdcoo.linalg import Matrix, Vector
+from pdcoo.linalg.jit import Indices, Integers, exact_kernel, kernel, subroutine
+from pdcoo.linalg.matrix import _vector
+
+# A residual is relative to unit + min(terms, MOST_TERMS (unit + data) + _FAR_SHARE terms). If all terms counted in
+# full, a point could pass by moving far enough along a direction in which they cancel.
+MOST_TERMS, _FAR_SHARE = 100.0, 1e-5
+
+# The entries of a product, and for each the sum of its terms' sizes.
+Sums = tuple[Vector, Vector]
+
+
+def product(matrix: Matrix, x: Vector) -> Sums:
+    """Return ``matrix @ x``, and the summed sizes of each entry's terms."""
+    if not matrix.has_entries:  # any choice of signs gives a lower bound on the sizes, which errs on the safe side
+        totals, signs = matrix @ x, np.random.default_rng(0).choice([-1.0, 1.0], len(x))
+        return totals, np.maximum(np.abs(totals), np.abs(matrix @ (signs * x)))
+    totals, sizes = np.empty(matrix.shape[0]), np.empty(matrix.shape[0])
+    _multiply(*matrix.arrays, _vector(x, matrix.shape[1]), totals, sizes)
+    return totals, sizes
+
+
+@exact_kernel
+def _multiply(indptr: Indices, indices: Indices, values: Vector, x: Vector, totals: Vector, sizes: Vector) -> None:
+    """Round as SciPy's product does, so that a user's own check sees the same residual, however small."""
+    for i in range(len(totals)):
+        total = size = 0.0
+        for p in range(indptr[i], indptr[i + 1]):
+            term = values[p] * x[indices[p]]
+            total, size = total + term, size + abs(term)
+        totals[i], sizes[i] = total, size
+
+
+@subroutine
+def _complementarity(value: float, multiplier: float, lower: float, upper: float) -> float:
+    return 0.0 if multiplier == 0 else multiplier * (value - (lower if multiplier > 0 else upper))
+
+
+@subroutine
+def _scale(unit: float, data: float, terms: float) -> float:
+    return unit + min(terms, MOST_TERMS * (unit + data) + _FAR_SHARE * terms)
+
+
+@kernel
+def check_rows(
+    Ax: Sums, lower: Vector, upper: Vector, y: Vector, units: Vector, largest_scale: float, rounding: float
+) -> tuple[float, float]:
+    """Return the primal residual, and the rows' share of the gap. The share `rounding` of a row's terms is forgiven."""
+    relative = absolute = norm = signed = slack = 0.0
+    for i in range(len(y)):
+        activity = Ax[0][i]
+        violation = max(lower[i] - activity, activity - upper[i])
+        bound = lower[i] if activity < lower[i] else upper[i] if activity > upper[i] else 0.0
+        excess = violation - rounding * Ax[1][i]
+        relative = max(relative, excess / _scale(units[i], abs(bound), Ax[1][i]))
+        absolute, norm = max(absolute, excess), max(norm, abs(activity))
+        term = _complementarity(activity, y[i], lower[i], upper[i])
+        if violation >= 0:
+            signed += term
+        else:
+            slack += term
+    return max(relative, absolute / min(1 + norm, largest_scale)), slack + abs(signed)
+
+
+@kernel
+def check_columns(
+    Aty: Sums,
+    Qx: Sums,
+    c: Vector,
+    bounds: tuple[Vector, Vector],
+    x: Vector,
+    z: Vector,
+    units: Vector,
+    largest_scale: float,
+    rounding: float,
+) -> tuple[float, float, float]:
+    """Return the dual residual, the columns' share of the gap, and the summed sizes of the gap's terms."""
+    relative = absolute = norm = signed = slack = terms = 0.0
+    for j in range(len(x)):
+        residual = Qx[0][j] + c[j] - Aty[0][j] - z[j]
+        size = abs(c[j]) + Qx[1][j] + Aty[1][j]
+        excess = abs(residual) - rounding * size
+        relative = max(relative, excess / _scale(units[j], abs(c[j]) + Qx[1][j] + abs(z[j]), size))
+        terms += abs(x[j]) * size
+        absolute, norm = max(absolute, excess), max(norm, abs(Qx[0][j]), abs(c[j]), abs(Aty[0][j]))
+        signed += x[j] * residual
+        slack += _complementarity(x[j], z[j], bounds[0][j], bounds[1][j])
+    return max(relative, absolute / min(1 + norm, largest_scale)), slack + abs(signed), terms
+
+
+@exact_kernel
+def close_rows(
+    A: tuple[Indices, Indices, Vector], order: Integers, limits: Sums, bounds: Sums, rounding: float, x: Vector
+) -> None:
+    """Solve each row that is missed only by rounding for its last variable, which ends the sum on the limit."""
+    indptr, indices, values = A
+    for i in order:
+        total = size = 0.0
+        last = indptr[i + 1] - 1
+        for p in range(indptr[i], last):
+            term = values[p] * x[indices[p]]
+            total, size = total + term, size + abs(term)
+        j = indices[last]
+        activity = total + values[last] * x[j]
+        limit = min(max(activity, limits[0][i]), limits[1][i])
+        if 0 < abs(activity - limit) <= rounding * size:
+            x[j] = min(max((limit - total) / values[last], bounds[0][j]), bounds[1][j])
