@@ -1,29 +1,112 @@
 """Count true, missing and false statuses on generated problems with a planted outcome.
 
-They are feasible, infeasible and unbounded; often degenerate or rank-deficient; and scaled by up to 1e±6.
+They are feasible, infeasible and unbounded, and often degenerate or rank-deficient. Each is then disguised in one way:
+rows and columns in other units, entries over twelve orders, nearly parallel columns or rows, or a far origin. All
+numbers stay exact in floating point, so the planted outcome is the true one.
 """
 
 import argparse
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 import pdcoo
 from pdcoo.testing import KnownProblem, check_result, known_problem
 
 
+def in_other_units(known: KnownProblem, rng: np.random.Generator) -> KnownProblem:
+    """Leave the problem as it is: `generate` has scaled its rows and columns."""
+    return known
+
+
+def with_wide_entries(known: KnownProblem, rng: np.random.Generator) -> KnownProblem:
+    """Add variables that are fixed at 0 by a row, with entries over twelve orders that no scaling evens out."""
+    p, k = known.problem, 3
+    wide = 2.0 ** rng.integers(-20, 21, (p.A.shape[0] + 2, k)) * rng.integers(-1, 2, (p.A.shape[0] + 2, k))
+    return _with(
+        known,
+        c=np.r_[p.c, wide[-2]],
+        Q=sp.block_diag([p.Q, np.zeros((k, k))]),
+        A=np.block([[p.A.toarray(), wide[:-2]], [np.zeros(len(p.c)), 2.0 ** rng.integers(-20, 21, k)]]),
+        row_lower=np.r_[p.row_lower, -np.inf],
+        row_upper=np.r_[p.row_upper, 0],
+        lower=np.r_[p.lower, np.zeros(k)],
+        upper=np.r_[p.upper, np.full(k, np.inf)],
+    )
+
+
+def with_parallel_columns(known: KnownProblem, rng: np.random.Generator) -> KnownProblem:
+    """Add up to 1e9 times one column to another, as a date is added to a regressor. Their bounds become rows."""
+    p, n = known.problem, len(known.problem.c)
+    if n < 2:
+        return known
+    i, j = pair = rng.choice(n, 2, replace=False)
+    change, lower, upper = np.eye(n), p.lower.copy(), p.upper.copy()
+    change[i, j], lower[pair], upper[pair] = 2.0 ** rng.integers(10, 21 if p.Q.nnz else 31), -np.inf, np.inf
+    rows = {"row_lower": np.r_[p.row_lower, p.lower[pair]], "row_upper": np.r_[p.row_upper, p.upper[pair]]}
+    A = np.vstack([p.A.toarray(), np.eye(n)[pair]]) @ change
+    return _with(known, c=p.c @ change, Q=change.T @ (p.Q @ change), A=A, lower=lower, upper=upper, **rows)
+
+
+def with_parallel_rows(known: KnownProblem, rng: np.random.Generator) -> KnownProblem:
+    """Add up to 1e9 times an equation to another row.
+
+    An infeasible problem gets at most 1e5. With more, a point that misses the equation by less than tol would exist.
+    """
+    p = known.problem
+    (equations,), m = (p.row_lower == p.row_upper).nonzero(), p.A.shape[0]
+    if not len(equations) or m < 2:
+        return known
+    i, factor = rng.choice(equations), 2.0 ** rng.integers(10, 18 if known.status == "infeasible" else 31)
+    added = factor * (np.arange(m) == (i + rng.integers(1, m)) % m)
+    A, shift = p.A.toarray(), added * p.row_lower[i]
+    return _with(known, A=A + np.outer(added, A[i]), row_lower=p.row_lower + shift, row_upper=p.row_upper + shift)
+
+
+def far_from_the_origin(known: KnownProblem, rng: np.random.Generator) -> KnownProblem:
+    """Move the origin by up to 1e9."""
+    p = known.problem
+    origin = 2.0 ** rng.integers(10, 21 if p.Q.nnz else 31) * rng.integers(-1, 2, len(p.c))
+    return _with(
+        known,
+        c=p.c - p.Q @ origin,
+        offset=p.offset - p.c @ origin + origin @ (p.Q @ origin) / 2,
+        row_lower=p.row_lower + p.A @ origin,
+        row_upper=p.row_upper + p.A @ origin,
+        lower=p.lower + origin,
+        upper=p.upper + origin,
+    )
+
+
+KINDS = (
+    in_other_units,
+    in_other_units,
+    with_wide_entries,
+    with_parallel_columns,
+    with_parallel_rows,
+    far_from_the_origin,
+)
+
+
+def _with(known: KnownProblem, **data: object) -> KnownProblem:
+    return known._replace(problem=replace(known.problem, **data))
+
+
 def generate(seed: int) -> KnownProblem:
-    """Return the problem for a seed."""
-    rng = np.random.default_rng(seed)
-    return known_problem(
+    """Return the problem for a seed. It is named after its disguise."""
+    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    known = known_problem(
         seed,
         rng.choice(["optimal", "infeasible", "unbounded"]),
         variables=int(rng.integers(1, 40)),
         rows=int(rng.integers(0, 30)),
         hessian=rng.choice(["none", "diagonal", "full"]),
-        spread=int(rng.integers(0, 7)),
+        spread=int(rng.integers(0, 7)) * (kind is in_other_units),
         maximize=bool(rng.integers(2)),
     )
+    return _with(kind(known, rng), name=kind.__name__)
 
 
 def verdict(known: KnownProblem, result: pdcoo.Result) -> str:
@@ -49,7 +132,7 @@ def main() -> None:
         result = pdcoo.solve(known.problem, variant=arguments.variant)
         counts[found := verdict(known, result)] += 1
         if found != "true":
-            print(f"seed {seed}: {known.status}, but {result.status} ({found})", flush=True)
+            print(f"seed {seed}: {known.problem.name}, {known.status}, but {result.status} ({found})", flush=True)
     print(", ".join(f"{counts[found]} {found}" for found in ("true", "missing", "FALSE")))
 
 

@@ -11,12 +11,16 @@ from numpy.typing import ArrayLike
 from pdcoo import _arrays
 from pdcoo._operators import as_matrix_or_operator, is_operator, transposed
 from pdcoo.errors import NotConvexError
-from pdcoo.linalg import Vector, is_semidefinite
+from pdcoo.linalg import Matrix, Vector, is_semidefinite, largest
 
 __all__ = ["QuadraticProgram"]
 
-# Eigenvalues down to this share of -‖Q‖ pass as rounding: data in files often has only six digits.
+# With the diagonal of Q scaled to 1, eigenvalues down to this share of -‖Q‖ pass as rounding: data in files often has
+# only six digits.
 CONVEXITY_TOLERANCE = 1e-5
+
+# An entry that is this share of the largest one may be a zero with a rounding error, of either sign.
+_NOISE = 1e-13
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -58,7 +62,7 @@ class QuadraticProgram:
     ValueError
         If shapes disagree, a number is NaN, or `Q` is not symmetric.
     NotConvexError
-        If `Q` has an eigenvalue of the wrong sign beyond ``1e-5 ‖Q‖``.
+        If `Q`, with its diagonal scaled to 1, has an eigenvalue of the wrong sign beyond ``1e-5 ‖Q‖``.
 
     Examples
     --------
@@ -166,9 +170,17 @@ def _require_convex(Q: Any, maximize: bool) -> None:
     if not is_operator(Q) and Q.nnz == 0:
         return
     matrix = transposed("Q", Q, symmetric=True)
-    if not is_semidefinite(-matrix if maximize else matrix, CONVEXITY_TOLERANCE):
+    if not _is_convex(-matrix if maximize else matrix):
         sign, goal = ("negative", "maximization") if maximize else ("positive", "minimization")
         raise NotConvexError(f"Q is not {sign} semidefinite, so this {goal} is not a convex problem")
+
+
+def _is_convex(Q: Matrix) -> bool:
+    """Test a Hessian in units where its diagonal is 1, so that no large entry hides a negative one."""
+    if Q.has_entries and (noise := _NOISE * largest(Q.values)):
+        units = 1 / np.sqrt(np.maximum(Q.diagonal(), noise / CONVEXITY_TOLERANCE))
+        Q = Q.scaled(units, units)
+    return is_semidefinite(Q, CONVEXITY_TOLERANCE)
 
 
 def _freeze(values: Iterable[Any]) -> None:

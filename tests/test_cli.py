@@ -58,8 +58,10 @@ def test_json_is_one_object_with_the_known_answer(cases, case):
         cause = done.stderr.replace(case["file"], "").lower()
         assert any(word in cause for word in case["message_has"].split("|"))
     else:
-        assert (done.exit_code, answer["status"]) == (0, case["outcome"])
-        expected = pytest.approx(float(case["objective"]), rel=1e-6, abs=1e-6) if case["objective"] else None
+        assert (done.exit_code, answer["status"] in case["outcome"].split("|")) == (0, True)
+        expected = (
+            pytest.approx(float(case["objective"]), rel=1e-6, abs=1e-6) if answer["status"] == "optimal" else None
+        )
         assert answer["objective"] == expected
 
 

@@ -19,6 +19,7 @@ OWN = {role: role.available() for role in (pdcoo.Formulation, pdcoo.Solver, Prec
 def test_the_enumeration_has_every_part():
     named = {name for variant in VARIANTS for name in variant.replace("+", "/").split("/")}
     own = [part for parts in OWN.values() for part in parts if part.__module__.startswith("pdcoo.")]
+    own = [part for part in own if not getattr(part, "is_baseline", False)]
     assert named == {part.label() for part in own} - {"MUMPS"}  # it needs an extra, and has tests of its own
 
 

@@ -20,7 +20,9 @@ STANDARD = [
     getattr(group, name)
     for group in (helpers.StandardTestLPs, helpers.StandardTestQPs)
     for name in vars(group)
-    if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7"
+    if name.startswith(("test_lp", "test_qp"))
+    and name != "test_lp_7"
+    and "bound_attr" not in name  # bounds come as rows
 ]
 
 
@@ -158,3 +160,29 @@ def test_the_frontier_example(tmp_path):
     script = Path(__file__).parents[1] / "examples" / "efficient_frontier.py"
     subprocess.run([sys.executable, "-W", "error::UserWarning", script, tmp_path / "plot.png"], check=True)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+LOSSES = {
+    "hinge": lambda r, w: cp.sum(cp.pos(1 - r)) + 0.1 * cp.norm1(w),
+    "squared hinge": lambda r, w: cp.sum_squares(cp.pos(1 - r)) + cp.sum_squares(w),
+    "quantile": lambda r, w: cp.sum(cp.maximum(0.8 * r, -0.2 * r)),
+    "absolute": lambda r, w: cp.norm1(r),
+    "minimax": lambda r, w: cp.norm_inf(r),
+    "huber": lambda r, w: cp.sum(cp.huber(r, 0.5)),
+    "lasso": lambda r, w: cp.sum_squares(r) + cp.norm1(w),
+    "elastic net": lambda r, w: cp.sum_squares(r) + cp.norm1(w) + cp.sum_squares(w),
+    "deadzone": lambda r, w: cp.sum(cp.pos(cp.abs(r) - 0.3)),
+    "largest five": lambda r, w: cp.sum_largest(cp.abs(r), 5),
+    "range": lambda r, w: cp.max(r) - cp.min(r),
+    "fused": lambda r, w: cp.sum_squares(r) + cp.tv(w),
+}
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("attributes", [{}, {"nonneg": True}, {"bounds": [-0.1, 0.2]}], ids=str)
+@pytest.mark.parametrize("loss", LOSSES)
+def test_everyday_losses_match_clarabel(loss, attributes):
+    rng = np.random.default_rng(0)
+    X, w = rng.standard_normal((30, 5)) * (rng.random((30, 5)) < 0.8), cp.Variable(5, **attributes)
+    problem = cp.Problem(cp.Minimize(LOSSES[loss](X @ w - rng.standard_normal(30), w)))
+    assert problem.solve(solver=PDCOO()) == pytest.approx(problem.solve(solver=cp.CLARABEL), rel=1e-6)

@@ -147,7 +147,7 @@ def test_an_auxiliary_problem_says_so_and_points_into_no_model():
     seen = {}
     for status in ("infeasible", "unbounded"):
         for seed in range(8):
-            pdcoo.solve(known_problem(seed, status).problem, solver=Spy, presolve=False)
+            pdcoo.solve(known_problem(seed, status).problem, solver=Spy, presolve=False, stall_iterations=1)
     assert set(seen) == {"start", "step", "feasibility", "ray"}
     assert max(seen["ray"].variable.max(), seen["feasibility"].row.max()) == -1 < seen["step"].variable.max()
 

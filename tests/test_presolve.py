@@ -222,3 +222,17 @@ def test_errors_do_not_grow_along_a_chain_of_substitutions(factor, upper, way):
     A = (sp.eye_array(n - 1, n, k=1) - factor * sp.eye_array(n - 1, n)).toarray()[::way, ::way]
     problem = QuadraticProgram(np.ones(n), A=A, row_lower=1 - factor, row_upper=1 - factor, lower=0, upper=upper)
     assert fires_and_keeps_the_optimum(RULES, problem, pdcoo.solve(problem, presolve=False, tol=1e-10).objective)
+
+
+@given(seeds, st.booleans())
+def test_models_that_combine_the_rules_need_no_restart(seed, curved):
+    for k in range(10):
+        problem, objective = planted(seed + k, curved)
+        result = pdcoo.solve(problem, restarts=False)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(objective, rel=1e-6, abs=1e-6))
+        check_result(problem, result)
+
+
+def test_a_large_penalty_is_not_spread_over_other_costs():
+    problem = QuadraticProgram([1e12, 0.1, 0.3, 0.7], A=[[1, 1, 1, 1]], row_lower=1, row_upper=1, lower=[-INF, 0, 0, 0])
+    assert presolve(Original(problem), [NAMED["implied_free_columns"]]) is None

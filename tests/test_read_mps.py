@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pdcoo.errors import MPSError, MPSWarning
+from pdcoo.errors import MPSWarning
 from pdcoo.io import read_mps
 
 CASES = Path(__file__).parent / "cases"
@@ -169,8 +169,9 @@ def test_names_that_differ_only_at_the_end_stay_apart(read, width):
     problem = read(f"{text} UP s {c} 5\n UP s x9 6\nENDATA")
     assert problem.A[:, :2].toarray().tolist() == [[0, 2], [1, 0]]
     assert problem.upper[[0, 1, -1, 11]].tolist() == [INF, 4, 5, 6]
-    with pytest.raises(MPSError, match=r"line 15012: column .* is not declared"):
-        read(f"{text} UP s {c}3 5\nENDATA".replace("BOUNDS", "\nBOUNDS"))
+    with pytest.warns(MPSWarning, match=r"line 15012: column .* is not declared"):
+        problem = read(f"{text} UP s {c}3 5\nENDATA".replace("BOUNDS", "\nBOUNDS"))
+    assert (problem.column_names[-2:], problem.upper[-2:].tolist(), problem.c[-1]) == ((c, f"{c}3"), [INF, 5], 0)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-32"])

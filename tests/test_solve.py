@@ -54,8 +54,10 @@ def test_small_files_with_known_answers(cases, case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pdcoo.MPSWarning)
         problem = pdcoo.read_mps(cases / case["file"])
-    result = solved(problem, case["outcome"])
-    if case["objective"]:
+    result = solve(problem)
+    assert (result.status in case["outcome"].split("|"), result.restarts) == (True, 0)
+    check_result(problem, result)
+    if result.status == "optimal":
         assert result.objective == pytest.approx(float(case["objective"]), rel=1e-6, abs=1e-6)
 
 

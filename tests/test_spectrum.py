@@ -108,7 +108,7 @@ def test_the_figures_are_legible(status, variant):
 def test_what_lies_below_rounding_level_is_marked():
     pytest.importorskip("matplotlib")
     twice = pdcoo.QuadraticProgram([1e6, 2e6], A=[[1, 1], [1, 1]], row_lower=1, row_upper=1, lower=0)
-    spectra = spectrum(twice, proximal_penalty=1e-14)  # the dependent row has the eigenvalue delta
+    spectra = spectrum(twice, proximal_penalty=1e-17)  # the dependent row has the eigenvalue delta
     assert 1 in spectra.table().column("Lost")
     assert {"Lost in rounding", "Below rounding level"} < set(spectra.plot().axes[0].get_legend_handles_labels()[1])
 

@@ -16,7 +16,7 @@ _HIDING_THE_MODEL = {
     "presolve": "presolve",
     "scaling": "scaling",
     "restarts": "restarts",
-    "certificates": "auxiliary problems",
+    "auxiliary_problems": "auxiliary problems",
 }
 
 
@@ -25,6 +25,7 @@ class Devices(NamedTuple):
     scaling: bool
     restarts: bool
     certificates: bool
+    auxiliary_problems: bool
     patience: float  # iterations without progress that make a stall
 
     @classmethod
@@ -33,14 +34,15 @@ class Devices(NamedTuple):
             setting(loop, InteriorPoint.presolve),
             loop.scaling,
             setting(loop, InteriorPoint.restarts),
-            setting(loop, InteriorPoint.certificates),
+            certificates := setting(loop, InteriorPoint.certificates),
+            certificates,
             setting(loop, InteriorPoint.stall_iterations) or math.inf,
         )
 
     @property
     def suspicion(self) -> float:
         """The iterations without progress after which a run is paused, if any device could then help."""
-        return self.patience * _SUSPICION if self.restarts or self.certificates else self.patience
+        return self.patience * _SUSPICION if self.restarts or self.auxiliary_problems else self.patience
 
 
 def show_the_model(loop: InteriorPoint[Any], problem: Problem, devices: Devices) -> tuple[Devices, str]:
@@ -53,7 +55,7 @@ def show_the_model(loop: InteriorPoint[Any], problem: Problem, devices: Devices)
     off = [words for name, words in _HIDING_THE_MODEL.items() if getattr(devices, name)]
     who = " and ".join(map(_declaring_name, parts))
     remark = f"Switched off for {who} (needs_model): {', '.join(off)}." if off else ""
-    return Devices(False, False, False, False, devices.patience), remark
+    return Devices(False, False, False, devices.certificates, False, devices.patience), remark
 
 
 def _declaring_name(part: Part) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdcoo._driver.advice import advice
 from pdcoo._driver.choice import Choice, choose_parts
 from pdcoo._driver.devices import Devices, show_the_model
 from pdcoo._driver.diagnosis import Diagnosis, Outcome
@@ -29,11 +30,19 @@ _TITLES = {
     "feasibility": "Looking for a feasible point, or a proof that there is none.",
     "ray": "Looking for a ray along which the objective improves for ever.",
 }
+_BACK = "Back to the first run on the problem itself."
 _NO_PROOF = ". It may have no optimum, which cannot always be proved of a function or an operator"
 _MAY_HIDE_A_CONFLICT = (
-    "tol is met, but only relative to an x so large that it could hide a conflict, and certificates are off"
+    "tol is met, but only relative to an x so large that it could hide a conflict, and auxiliary problems are off"
 )
 _LESS_MEMORY = "A Krylov variant, such as K1/PCG+ICF or K2/MINRES+block-diag, needs less"
+
+
+class _Proved(Exception):
+    """Ends a solve from within a run."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
 
 
 class Driver:
@@ -70,6 +79,8 @@ class Driver:
             return self._run_and_diagnose(start)
         except Stop as stop:
             return Outcome(stop.status, str(stop))
+        except _Proved as proved:
+            return proved.outcome
         except KeyboardInterrupt:
             return Outcome(Status.INTERRUPTED, "interrupted from the keyboard")
         except MemoryError as error:
@@ -80,9 +91,11 @@ class Driver:
             return Outcome(Status.INFEASIBLE, crossing)
         if self._devices.presolve:
             self._reduction = presolve(self._original, is_late=self._log.is_late)
+        begin = self._begin_auxiliary if self._devices.auxiliary_problems else None
+        diagnosis = self._diagnosis = Diagnosis(
+            self._problem, self._original, begin, self._loop.tol, self._devices.suspicion
+        )
         main = self._first_run(start)
-        begin = self._begin_auxiliary if self._devices.certificates else None
-        diagnosis = Diagnosis(self._problem, begin, self._loop.tol, self._devices.suspicion)
         if not main.verdict:
             if proved := diagnosis.quick(main):
                 return proved
@@ -107,7 +120,7 @@ class Driver:
         if not self._original.is_plainly_feasible(point.x, tol):
             if proved := diagnosis.infeasible(main):
                 return proved
-            if not self._devices.certificates:
+            if not self._devices.auxiliary_problems:
                 return Outcome(Status.STOPPED, _MAY_HIDE_A_CONFLICT)
         return Outcome(Status.OPTIMAL, f"the residuals and the gap are within {tol:g}")
 
@@ -146,11 +159,17 @@ class Driver:
                 return fresh
             self._remarks.append("So did that one, and the first was resumed.")
         if self._latest_choice is not self._main_runs[stuck]:
-            self._switch_to(self._main_runs[stuck], "Back to the first run on the problem itself.")
+            self._switch_to(self._main_runs[stuck], _BACK)
         return stuck.until(self._stopping_test, patience)
 
-    def _stopping_test(self, newton: NewtonSolver, progress: Progress, _: Point) -> bool | str:
+    def _stopping_test(self, newton: NewtonSolver, progress: Progress, solution: Point) -> bool | str:
         verdict = self._loop.stopping_test(newton, progress.point, progress.parameters)
+        if not verdict and self._devices.certificates:
+            (run, choice), *_ = (item for item in self._main_runs.items() if item[0].newton is newton)
+            if outcome := self._diagnosis.in_iterate(run, newton.form, progress.point):
+                raise _Proved(outcome)
+            if self._latest_choice is not choice:  # an auxiliary problem was solved meanwhile
+                self._switch_to(choice, _BACK)
         return verdict if isinstance(verdict, str) else bool(verdict)
 
     def _begin_main(self, start: Point | None, is_fallback: bool = False) -> Run:
@@ -212,9 +231,11 @@ class Driver:
             accuracy = Accuracy(-sense * np.inf, self._original.primal_residual(x), np.nan, np.nan)
         elif outcome.status != Status.INFEASIBLE and best and best.best:
             (x, y, z), accuracy = best.best
+        is_stuck = outcome.status in (Status.STALLED, Status.NUMERICAL_ERROR, Status.ITERATION_LIMIT)
+        cause = advice(self._problem) if is_stuck else ""
         return Result(
             status=outcome.status,
-            message=outcome.message,
+            message=f"{outcome.message}. {cause}" if cause else outcome.message,
             x=x,
             y=sense * y + 0.0,  # adding 0 turns -0 into 0
             z=sense * z + 0.0,

@@ -7,6 +7,7 @@ from typing import Self
 from pdcoo._driver.log import Log
 from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
+from pdcoo.linalg import Vector
 from pdcoo.loops import NewtonSolver, Progress, Snapshot
 from pdcoo.loops.newton_solver import Work
 from pdcoo.prepare import Accuracy, Point
@@ -16,8 +17,8 @@ Goal = Callable[[NewtonSolver, Progress, Point], bool | str]
 # A measure has made progress when it falls below this share of its lowest value so far.
 _PROGRESS = 0.9
 
-# After this many iterations that do not halve the error, it may be rounding that holds it up.
-_LEVEL_ITERATIONS = 3
+# So many iterates may meet the tolerance but for rounding, in the hope that the next meets it outright.
+_SECOND_CHANCES = 2
 
 # Below the square of the rounding error, a scaled residual can fall for ever and change nothing.
 _NEGLIGIBLE = 1e-32
@@ -30,15 +31,21 @@ class Run:
     """A loop's iterates on one problem. It can be paused and resumed."""
 
     def __init__(self, iterates: Iterator[Progress], newton: NewtonSolver, log: Log, phase: str) -> None:
-        self._iterates, self._newton, self._log, self._phase = iterates, newton, log, phase
+        self._iterates, self.newton, self._log, self._phase = iterates, newton, log, phase
         self.observer: Callable[[Snapshot], None] | None = None
         self.best: tuple[Point, Accuracy] | None = None
         self.latest: Point | None = None
-        self.is_primal_feasible = self.is_dual_feasible = False  # at some iterate, by the relative measures
+        self.first_feasible: Vector | None = None  # by the relative measure
+        self.is_dual_feasible = False  # at some iterate
         self.verdict: bool | str = False  # what the goal said of the latest iterate
-        self._level = 0  # iterations since the error was halved
+        self._forgiven: list[tuple[float, Point, Accuracy]] = []  # with the error before rounding was forgiven
+        self._chances = _SECOND_CHANCES
         self.failure: str | None = None
         self._lowest, self._idle, self._started = [math.inf] * 4, 0.0, False
+
+    @property
+    def is_primal_feasible(self) -> bool:
+        return self.first_feasible is not None
 
     def until(self, goal: Goal, patience: float, last: float = math.inf) -> Self:
         """Iterate until the goal is met, the loop fails, `patience` iterations make no progress, or `last` is done."""
@@ -54,14 +61,15 @@ class Run:
             if not progress.point.sizes.x + progress.point.sizes.y + progress.point.mu < _DIVERGED:
                 self.failure = "the iterates diverge"
                 break
-            self.verdict = goal(self._newton, progress, self._take(progress))
+            self.verdict = goal(self.newton, progress, self._take(progress))
         return self
 
     def _take(self, progress: Progress) -> Point:
-        newton, point, original = self._newton, progress.point, self._newton.form.original
+        newton, point, original = self.newton, progress.point, self.newton.form.original
         solution, accuracy = self._measure(point)
         self.latest, newton.accuracy = solution, accuracy
-        self.is_primal_feasible |= accuracy.primal_residual <= newton.tol
+        if self.first_feasible is None and accuracy.primal_residual <= newton.tol:
+            self.first_feasible = solution.x
         self.is_dual_feasible |= accuracy.dual_residual <= newton.tol
         self._watch_progress(point, accuracy)
 
@@ -74,33 +82,34 @@ class Run:
         return solution
 
     def _measure(self, point: Iterate) -> tuple[Point, Accuracy]:
-        """Return an iterate in the user's terms; or the best so far, once only rounding keeps that from `tol`."""
-        newton, original = self._newton, self._newton.form.original
+        """Return an iterate in the user's terms; or the best of several that only rounding keeps from `tol`."""
+        newton, original = self.newton, self.newton.form.original
         solution = newton.form.restore(point)
-        measured, least = (solution, original.accuracy(solution)), self.best[1].error if self.best else math.inf
-        self._level = 0 if measured[1].error < least / 2 else self._level + 1
-        if self.best is None or measured[1].error <= least:
-            self.best = measured
-        if (
-            self._level >= _LEVEL_ITERATIONS
-            and self.best[1].error > newton.tol
-            and point.mu <= newton.sufficient_mu(point)
-        ):
-            for candidate in (self.best[0], solution):
-                if rounded := original._at_rounding_level(candidate, newton.tol):
-                    self.best = measured = rounded
-                    break
-        return measured
+        accuracy, tol, least = original.accuracy(solution), newton.tol, self.best[1].error if self.best else math.inf
+        if max(accuracy.dual_residual, accuracy.gap) <= tol < accuracy.primal_residual:
+            closed = original._with_rows_closed(solution, tol)
+            if (better := original.accuracy(closed)).error < accuracy.error:
+                solution, accuracy = closed, better
+        if self.best is None or accuracy.error <= least:
+            self.best = solution, accuracy
+        if accuracy.error > tol and point.mu * len(point.s) <= tol * newton.form.gap_scale(point):
+            if (forgiven := original._within_rounding(solution)).error <= tol:
+                self._forgiven.append((accuracy.error, solution, forgiven))
+            self._chances -= bool(self._forgiven)
+            if self._chances < 0:
+                self.best = min(self._forgiven, key=lambda entry: entry[0])[1:]
+                return self.best
+        return solution, accuracy
 
     def _watch_progress(self, point: Iterate, accuracy: Accuracy) -> None:
         """Count the iterations since anything fell that still has to. Relative errors alone can rest for long."""
         primal = max(point.sizes.primal_residual, point.sizes.bound_residual)
-        mu = point.mu if point.mu > self._newton.sufficient_mu(point) else math.inf
+        mu = point.mu if point.mu > self.newton.sufficient_mu(point) else math.inf
         measures = primal, point.sizes.dual_residual, mu, accuracy.error
         if not len(point.x):  # nothing can move
             self._idle = math.inf
             return
         self._idle += 1
         for i, error in enumerate((*accuracy[1:], measures[-1])):
-            if error > self._newton.tol and _NEGLIGIBLE < measures[i] < _PROGRESS * self._lowest[i]:
+            if error > self.newton.tol and _NEGLIGIBLE < measures[i] < _PROGRESS * self._lowest[i]:
                 self._lowest[i], self._idle = measures[i], 0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcoo.io._faults import Fault, OutsideFields, quote
+from pdcoo.io._names import Names
 from pdcoo.io._sections import QUADRATIC_SECTIONS, SEQUENCE_COLUMNS, Section
 from pdcoo.io._words import Indices, Mask, Texts, Words, cut_texts, split_section
 
@@ -59,6 +60,14 @@ class Reading:
     def warn(self, kind: str, cause: str, line: int) -> None:
         """Keep a warning, if it is the first of its kind."""
         self.warnings.setdefault(kind, (cause, int(line)))
+
+    def declare_late(self, columns: Names, names: Texts, lines: Indices) -> None:
+        """Take names that COLUMNS lacks for columns without cost and entries, which is how HiGHS writes those."""
+        if (at := columns.declare(names)) is not None:
+            cause = (
+                f"column {quote(names[at])} is not declared in COLUMNS; it is read as one with no cost and in no row"
+            )
+            self.warn("late column", cause, lines[at])
 
     def tables(self, section: Section, names: Container[bytes] = ()) -> Iterator[Table]:
         """Yield the data lines of a section, which refer to `names`, in one table or more."""

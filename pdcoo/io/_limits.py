@@ -62,7 +62,7 @@ def read_bounds(reading: Reading, section: Section | None, columns: Names) -> tu
     """Return the lower and upper bounds of the columns."""
     if section is None:
         return np.zeros(len(columns)), np.full(len(columns), np.inf)
-    blocks = [_read_bound_lines(table, columns) for table in _merge_sets(reading, section, columns)]
+    blocks = [_read_bound_lines(reading, table, columns) for table in _merge_sets(reading, section, columns)]
     lines, sets, types, numbers, values = map(np.concatenate, zip(*blocks, strict=True))
     sets_lower, sets_upper = ~np.isin(types, [b"UP", b"PL"]), ~np.isin(types, [b"LO", b"MI"])
     in_force = np.ones(len(lines), bool)
@@ -152,13 +152,14 @@ def _constant(rhs: _Stated, rows: Rows) -> float:
     return 0.0 - rhs.values[rows.objective]  # plain negation would give -0.0
 
 
-def _read_bound_lines(table: Table, columns: Names) -> tuple[Indices, Texts, Texts, Indices, Vector]:
+def _read_bound_lines(reading: Reading, table: Table, columns: Names) -> tuple[Indices, Texts, Texts, Indices, Vector]:
     types = _read_bound_types(table)
     has_value = table.filled[VALUE]
     lacks_value = np.isin(types, _BOUNDS_WITH_VALUE) & ~has_value
     if lacks_value.any():
         at = lacks_value.argmax()
         raise Fault(f"a bound of type {types[at].decode()} needs a value", table.lines[at])
+    reading.declare_late(columns, table.fields[NAME], table.lines)
     numbers = columns.look_up(table.fields[NAME], table.lines)
     values = np.zeros(len(types))
     values[has_value] = parse_limits(table.fields[VALUE, has_value], table.lines[has_value])

@@ -122,10 +122,14 @@ def read_quadratic(reading: Reading, section: Section, rows: Rows, columns: Name
     """Return the full symmetric Q."""
     if section.keyword == "QSECTION" and section.argument:
         _require_objective(section, rows)
-    entries = _concatenate(
-        _read_entries(table, columns, columns.look_up(table.fields[OWNER], table.lines))
-        for table in reading.tables(section, columns)
-    )
+
+    def read(table: Table) -> _Entries:
+        pairs = split_pairs(table)
+        reading.declare_late(columns, table.fields[OWNER], table.lines)
+        reading.declare_late(columns, pairs.names, pairs.lines)
+        return _read_entries(table, columns, columns.look_up(table.fields[OWNER], table.lines))
+
+    entries = _concatenate(map(read, reading.tables(section, columns)))
     _refuse_repeats(entries, columns, columns)
     matrix = _assemble(entries, len(columns), len(columns))
     if section.keyword == "QMATRIX":

@@ -23,6 +23,10 @@ class Names:
     def __init__(self, noun: str, section: str, distinct: Texts) -> None:
         self.noun = noun
         self.section = section
+        self._number(distinct)
+
+    def _number(self, distinct: Texts) -> None:
+        vars(self).pop("index", None)
         self._texts = distinct
         hashes = _hash(distinct)
         self._order = np.argsort(hashes)
@@ -41,6 +45,19 @@ class Names:
 
     def look_up(self, names: Texts, lines: Indices) -> Indices:
         """Return the numbers of names that must have been declared."""
+        if ((numbers := self._find(names)) < 0).any():
+            at = numbers.argmin()
+            raise Fault(f"{self.noun} {quote(names[at])} is not declared in {self.section}", lines[at])
+        return numbers
+
+    def declare(self, names: Texts) -> int | None:
+        """Add those of some names that are new, and return where the first of them stands."""
+        (new,) = (self._find(names) < 0).nonzero()
+        if len(new):
+            self._number(np.concatenate([self._texts, number_names(names[new])[0]]))
+        return int(new[0]) if len(new) else None
+
+    def _find(self, names: Texts) -> Indices:
         numbers = np.full(len(names), -1, np.intp)
         if len(self):
             hashes = _hash(names)
@@ -49,9 +66,6 @@ class Names:
             missed = self._texts[numbers] != names
             if missed.any():
                 numbers[missed] = list(map(self.index.get, names[missed].tolist(), repeat(-1)))
-        if (numbers < 0).any():
-            at = numbers.argmin()
-            raise Fault(f"{self.noun} {quote(names[at])} is not declared in {self.section}", lines[at])
         return numbers
 
     def describe(self, number: int | np.intp) -> str:

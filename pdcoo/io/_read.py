@@ -116,6 +116,9 @@ def _read_data(reading: Reading, outline: Outline) -> dict[str, Any]:
     data["lower"], data["upper"] = read_bounds(reading, sections.get("BOUNDS"), columns)
     for keyword in sections.keys() & QUADRATIC_SECTIONS:
         data["Q"] = read_quadratic(reading, sections[keyword], rows, columns)
+    for name, value in (("c", 0.0), ("lower", 0.0), ("upper", np.inf)):  # for columns that were declared late
+        data[name] = np.pad(data[name], (0, len(columns) - len(data[name])), constant_values=value)
+    data["A"].resize((data["A"].shape[0], len(columns)))
     data["row_names"] = list(compress(rows.names.decode(), rows.is_constraint.tolist()))
     data["column_names"] = columns.decode()
     return data

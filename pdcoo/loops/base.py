@@ -63,13 +63,15 @@ class InteriorPoint(Part, Generic[P]):
     correctors: Switch[int | None] = Switch(
         None, 0, "Most centrality correctors in a step; by default, the loop decides.", kind=int, at_least=0
     )
-    certificates = Switch(True, False, "Solve auxiliary problems, to prove infeasibility or unboundedness.")
+    certificates = Switch(
+        True, False, "Look for proofs of infeasibility and unboundedness, also by auxiliary problems."
+    )
     restarts = Switch(True, False, "Begin anew when stuck: cold, without presolve, or with other automatic parts.")
     stall_iterations: Switch[int | None] = Switch(
         30, None, "Give up after this many iterations without progress; None or 0 for never.", at_least=0
     )
     scaling = Option(True, "Scale the problem first.")
-    proximal_penalty = Option(1e-8, "The first rho and delta, for variables and multipliers of equal size.", above=0)
+    proximal_penalty = Option(1e-9, "The first rho and delta, for variables and multipliers of equal size.", above=0)
     inner_rule: Option[InnerRule] = Option(
         FollowProgress(), "How accurately to solve for a step.", kind=InnerRule, convert=InnerRule.named
     )

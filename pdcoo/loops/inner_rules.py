@@ -100,7 +100,8 @@ class FollowProgress(_Positive):
     def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
         """Return the measure."""
         most = self.relative * max(largest_of_each(*rhs))
-        return Levels(*[max(min(self.share * level, most), TINY) for level in levels]).share
+        allowed = levels.dual, levels.primal, point.mu  # an error of mu in any one pair can block the step
+        return Levels(*[max(min(self.share * level, most), TINY) for level in allowed]).share
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,9 @@ class IPPMM(InteriorPoint[Proximal]):
         predictor = predictor.to_boundary(point)
         target = self.centring_target(newton, point, parameters, predictor)
         weight = min(predictor.length / _SHORT_PREDICTOR, 1.0)
-        rhs = Residual(affine.dual, affine.primal, affine.complementarity + target - weight * predictor.ds * predictor.dz)
+        rhs = Residual(
+            affine.dual, affine.primal, affine.complementarity + target - weight * predictor.ds * predictor.dz
+        )
         return self._corrected(newton, point, rhs, target, affordable_correctors(newton))
 
     def centring_target(

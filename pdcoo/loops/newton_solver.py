@@ -34,7 +34,7 @@ _ACCURATE = 0.1
 _LEAST_CURVATURE = 1e-30
 
 # A residual lags if its relative error is this many times another of the three.
-_LAG = 100.0
+_LAG = 3.0
 
 
 class NewtonSolver:

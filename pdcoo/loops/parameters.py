@@ -26,6 +26,9 @@ _GAP_WEIGHT = 0.3
 # The gap that the tolerance allows, as a multiple of the one at `NewtonSolver.sufficient_mu`.
 _ALLOWED_GAP = 100.0
 
+# Once the gap is closed, a penalty is taken to have this share in a residual that still misses the tolerance.
+_LAST_SHARE = 1.0
+
 # A penalty falls at most this much in one iteration, since one long step says little about the next.
 _FASTEST_FALL = 1e-3
 
@@ -64,6 +67,10 @@ class Parameters:
         gap = len(point.s) * max(point.mu, _ALLOWED_GAP * newton.sufficient_mu(point)) or math.inf
         dual_share = max(self.rho * largest(move.dx) / levels.dual, _GAP_WEIGHT * abs(dot(point.x, term)) / gap)
         primal_share = self.delta * largest(move.dy) / levels.primal
+        if (accuracy := newton.accuracy) and accuracy.gap <= newton.tol:
+            # A residual that is all that is left may lie in a row or column of small units, where no norm shows it.
+            dual_share = max(dual_share, _LAST_SHARE * (accuracy.dual_residual > newton.tol))
+            primal_share = max(primal_share, _LAST_SHARE * (accuracy.primal_residual > newton.tol))
         return replace(self, rho=_lowered(self.rho, dual_share), delta=_lowered(self.delta, primal_share), **fields)
 
     def after(self, breakdown: Breakdown) -> Self:

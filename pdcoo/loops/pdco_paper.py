@@ -50,7 +50,7 @@ class PDCOPaper(PDCO):
 
     names = ("PDCO-paper",)
     is_baseline = True
-    plain, max_iterations = True, 100
+    plain, max_iterations, proximal_penalty = True, 100, 1e-8  # the square of the usual d1 and d2
 
     mu0: Option[float | None] = Option(
         None, "The first mu of the scaled problem; by default, zsize.", kind=float, above=0

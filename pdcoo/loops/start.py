@@ -32,7 +32,7 @@ _FAR = 1e6
 _SHIFT_FACTOR = 1.5
 
 # A near start is shifted by this share of the root mean square or of the worst violation.
-_NEAR_SHIFT = 0.5
+_NEAR_SHIFT = 0.25
 
 # Where x must be inside its bounds, it keeps this share of the mean distance from them; a user's x, that share.
 _MARGIN, _USERS_MARGIN = 0.5, 1e-3

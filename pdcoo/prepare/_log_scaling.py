@@ -63,7 +63,7 @@ def _least_huge(lower: Vector, upper: Vector, counts: Vector) -> float:
     for k in range(len(lower)):
         for size in (abs(lower[k]), abs(upper[k])):
             if 0 < size < np.inf:
-                exponent = np.int64(_log(size) + _BIAS)
+                exponent = int(_log(size) + _BIAS)
                 counts[exponent] += 1
                 half, least = half + (exponent < _BIAS + _PLAUSIBLE) / 2, min(least, exponent)
     while half > counts[least]:

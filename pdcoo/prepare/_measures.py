@@ -10,6 +10,10 @@ from pdcoo.linalg.matrix import _vector
 # full, a point could pass by moving far enough along a direction in which they cancel.
 MOST_TERMS, _FAR_SHARE = 100.0, 1e-5
 
+# A row's terms count in full up to this size, and by its inverse beyond. Large numbers may be dates or coordinates,
+# whose differences are what matters: at 1e9, a violation of 1 is no rounding error.
+_LARGE = 1e4
+
 # The entries of a product, and for each the sum of its terms' sizes.
 Sums = tuple[Vector, Vector]
 
@@ -56,7 +60,8 @@ def check_rows(
         violation = max(lower[i] - activity, activity - upper[i])
         bound = lower[i] if activity < lower[i] else upper[i] if activity > upper[i] else 0.0
         excess = violation - rounding * Ax[1][i]
-        relative = max(relative, excess / _scale(units[i], abs(bound), Ax[1][i]))
+        most = units[i] + _LARGE * min(units[i], 1.0) + Ax[1][i] / _LARGE
+        relative = max(relative, excess / min(_scale(units[i], abs(bound), Ax[1][i]), most))
         absolute, norm = max(absolute, excess), max(norm, abs(activity))
         term = _complementarity(activity, y[i], lower[i], upper[i])
         if violation >= 0:

@@ -1,32 +1,35 @@
 """Proofs that a problem has no optimum, and the auxiliary linear programs that find them.
 
 Each proof is checked on the original data. It must be exact for a problem whose matrix entries are each within
-`_ENTRY_ERROR` of the given ones, which does not depend on how rows and columns are scaled.
+`_ENTRY_ERROR` of the given ones, which does not depend on how rows and columns are scaled. And it must gain more than
+its own violations could be worth at the best point that is known.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import scipy.sparse as sp
 
 from pdcoo.convex import Problem
-from pdcoo.linalg import Matrix, Vector, dot, largest
+from pdcoo.linalg import Matrix, Vector, block, dot, largest
 from pdcoo.prepare.original import Original
+from pdcoo.prepare.rounding import polished
 from pdcoo.prepare.scaling import equilibrate
 from pdcoo.problem import QuadraticProgram
 
 __all__ = ["crossed_bounds", "elastic_problem", "proof_of_infeasibility", "proof_of_unboundedness", "ray_problem"]
 
-_ENTRY_ERROR = 1e-9
+# Rounding in a long sum can reach this share of its terms. Dates a second apart differ by 6e-10.
+_ENTRY_ERROR = 1e-13
 
 # A margin below this share of its terms may be rounding in the data, as in 0.1 + 0.2 + 0.3 against 0.6.
 _LEAST_MARGIN = 1e-12
 
-# The margin must exceed by this factor what the entry errors could be worth at the least infeasible point.
+# A proof must gain this many times what its violations are worth.
 _SAFETY = 10.0
 
-# A multiplier on an infinite bound may be at most this share of the margin, or of `_MARGIN_FLOOR`.
-_MOST_LEAK, _MARGIN_FLOOR = 1e-6, 1e-3
+# A candidate that gains, and whose violations are within this share of their terms, is worth polishing.
+_NEARLY = 1e-5
 
 
 def crossed_bounds(problem: Problem) -> str | None:
@@ -80,22 +83,41 @@ def proof_of_infeasibility(
 ) -> Vector | None:
     """Return the first candidate that is a Farkas proof for a problem, and for the same with fewer bounds.
 
-    `x` is the least infeasible point known.
+    `x` is the least infeasible point known. The nearest miss among the candidates is polished, and tried again.
     """
-    sizes = abs(given.At)
-    for y in map(_normalized, map(given.admissible, candidates)):
+    sizes, sides = abs(given.At), (np.isfinite(relaxed.upper), np.isfinite(relaxed.lower))
+
+    def miss(candidate: Vector) -> tuple[float, Vector]:
+        y = _normalized(given.admissible(candidate))
         z, size = -(given.At @ y), sizes @ np.abs(y)
         row_bound = np.where(y > 0, given.row_lower, np.where(y < 0, given.row_upper, 0.0))
         (bound, leak), rows = _facing(relaxed, z), dot(y, row_bound)
-        margin, whole_margin = rows + dot(z, bound), rows + dot(z, _facing(given, z)[0])
+        margin = rows + min(dot(z, bound), dot(z, (bound if given is relaxed else _facing(given, z)[0])))
         rounding = _LEAST_MARGIN * (dot(np.abs(y), np.abs(row_bound)) + dot(size, np.abs(bound)))
-        if (
-            min(margin, whole_margin) > rounding + _SAFETY * dot(leak, np.abs(x))
-            and (leak <= _ENTRY_ERROR * size).all()
-            and largest(leak) <= _MOST_LEAK * max(min(margin, whole_margin), _MARGIN_FLOOR)
-        ):
-            return y
-    return None
+        return _miss(leak, size, margin - rounding, x), y
+
+    return _first_proof(map(miss, candidates), lambda y: miss(polished(y, given.At, *sides)))
+
+
+def _miss(violations: Vector, terms: Vector, gain: float, prices: Vector) -> float:
+    """Return the largest violation relative to its terms; infinite if the gain is none, or could be their doing."""
+    miss = largest(violations / (terms + (terms == 0)))
+    is_worthless = miss <= _ENTRY_ERROR and not gain > _SAFETY * dot(violations, np.abs(prices))
+    return miss if gain > 0 and not is_worthless else np.inf
+
+
+def _first_proof(
+    tried: Iterable[tuple[float, Vector]], polish: Callable[[Vector], tuple[float, Vector]]
+) -> Vector | None:
+    least, nearest = _NEARLY, None
+    for miss, candidate in tried:
+        if miss <= _ENTRY_ERROR:
+            return candidate
+        if miss < least:
+            least, nearest = miss, candidate
+    if nearest is not None:
+        least, nearest = polish(nearest)
+    return nearest if least <= _ENTRY_ERROR else None
 
 
 def _facing(original: Original, z: Vector) -> tuple[Vector, Vector]:
@@ -104,21 +126,22 @@ def _facing(original: Original, z: Vector) -> tuple[Vector, Vector]:
     return np.where(np.isfinite(bound), bound, 0.0), np.where(np.isfinite(bound), 0.0, np.abs(z))
 
 
-def proof_of_unboundedness(original: Original, candidates: Iterable[Vector]) -> Vector | None:
-    """Return the first candidate that is a ray of endless improvement, or None."""
-    A, Q = original.A, original.Q
-    lower, upper = _recession(original.row_lower), _recession(original.row_upper)
-    for candidate in candidates:
+def proof_of_unboundedness(original: Original, candidates: Iterable[Vector], y: Vector | None = None) -> Vector | None:
+    """Return the first candidate that is a ray of endless improvement, or None.
+
+    `y` holds the best multipliers known. The nearest miss among the candidates is polished, and tried again.
+    """
+    rows, flat = block([[original.A], [original.Q]]), np.zeros(len(original.c))
+    lower, upper = np.r_[_recession(original.row_lower), flat], np.r_[_recession(original.row_upper), flat]
+    sizes, prices = abs(rows), np.r_[np.zeros(len(original.row_lower)) if y is None else y, flat]
+
+    def miss(candidate: Vector) -> tuple[float, Vector]:
         ray = _normalized(candidate.clip(_recession(original.lower), _recession(original.upper)))
-        change, size = A @ ray, np.abs(ray)
-        if (
-            -dot(original.c, ray) > _SAFETY * _ENTRY_ERROR * dot(np.abs(original.c), size)
-            and (np.maximum(lower - change, change - upper) <= _ENTRY_ERROR * (abs(A) @ size)).all()
-            # Curvature gets no more than rounding: a nearly singular Q has its optimum far away, but has one.
-            and (np.abs(Q @ ray) <= _LEAST_MARGIN * (abs(Q) @ size)).all()
-        ):
-            return ray
-    return None
+        change, size = rows @ ray, np.abs(ray)
+        gain = -dot(original.c, ray) - _LEAST_MARGIN * dot(np.abs(original.c), size)
+        return _miss(np.maximum(np.maximum(lower - change, change - upper), 0.0), sizes @ size, gain, prices), ray
+
+    return _first_proof(map(miss, candidates), lambda d: miss(polished(d, rows, np.isinf(upper), np.isinf(lower))))
 
 
 def _recession(bounds: Vector) -> Vector:

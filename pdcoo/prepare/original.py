@@ -7,6 +7,7 @@ import numpy as np
 from pdcoo._operators import transposed
 from pdcoo.convex import ConvexProgram, Problem
 from pdcoo.linalg import Matrix, Vector, dot
+from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.objectives import Quadratic
 from pdcoo.prepare._measures import MOST_TERMS, check_columns, check_rows, close_rows, product
@@ -22,12 +23,16 @@ _EPSILON = float(np.finfo(float).eps)
 # A constant that cancels the rest of the objective tightens the gap at most this much; rounding allows no more.
 _MOST_CANCELLATION = 1e-4
 
-# The rounding error of a residual, as a share of the sum of its terms' sizes: half from the point, and half from the sum.
+# The rounding error of a residual, as a share of the sum of its terms' sizes: the point's own, and the sum's.
 _ROUNDING = 2 * _EPSILON
 
 # Far out along a ray the objective is all rounding, and any residual may vanish by chance. Rounding beyond this share
 # of the objective is therefore added to the gap, and not forgiven.
 _MOST_ROUNDING = 1e-5
+
+# In large units, a row or column whose terms all vanish cannot be held to 1: that asks for digits which no linear solve
+# has. Where rounding is forgiven, it is held to this share of its natural size.
+_LARGE_UNIT = 1e-4
 
 # The terms of a function's gradient are only estimated, and may be many. Their rounding counts this many times.
 _UNSEEN_TERMS = 50.0
@@ -82,8 +87,14 @@ class Original(Data):
         # The sizes that the data gives each row's activity, each column's reduced cost, and the objective.
         rows, columns, weight = default_scaling(self)
         self._natural_objective = np.count_nonzero(self.c if self._flat else np.hypot(self.c, Q.diagonal())) / weight
-        self._row_units, self._column_units = np.minimum(1 / rows, 1.0), np.minimum(1 / (weight * columns), 1.0)
+        self._natural = 1 / rows, 1 / (weight * columns)
+        self._units = np.minimum(self._natural[0], 1.0), np.minimum(self._natural[1], 1.0)
         self._objective_unit = min(self._natural_objective, 1.0) if self._natural_objective and not smooth else 1.0
+
+    @lazy
+    def _forgiving_units(self) -> tuple[Vector, Vector]:
+        rows, columns = (np.clip(1.0, _LARGE_UNIT * size, size) for size in self._natural)
+        return rows, columns
 
     def accuracy(self, point: Point) -> Accuracy:
         """Measure a point whose `x` is within its bounds and whose multipliers are admissible.
@@ -93,34 +104,33 @@ class Original(Data):
         """
         return self._measured(point, 0.0)
 
-    def _at_rounding_level(self, point: Point, tol: float) -> tuple[Point, Accuracy] | None:
-        """Return a point that meets `tol` apart from the rounding error of each residual, if this one is such.
+    def _within_rounding(self, point: Point) -> Accuracy:
+        """Measure a point with the rounding error of each residual forgiven, unless there is an absolute tolerance."""
+        return self._measured(point, _ROUNDING if self._largest_scale == np.inf else 0.0)
 
-        If a change in its last digits lets it meet `tol` outright, that change is made.
-        """
-        if self._largest_scale < np.inf or not (forgiven := self._measured(point, _ROUNDING)).error <= tol:
-            return None
-        if self.A.has_entries and self.softness is None:
-            (indptr, indices, _), x = self.A.arrays, point.x.copy()
-            (rows,) = self.A.pattern.row_counts.nonzero()
-            order = rows[indices[indptr[rows + 1] - 1].argsort(kind="stable")]  # no row disturbs an earlier one
-            limits, bounds = (self.row_lower, self.row_upper), (self.lower, self.upper)
-            close_rows(self.A.arrays, order, limits, bounds, tol, x)
-            if (accuracy := self.accuracy(closed := point._replace(x=x))).error <= tol:
-                return closed, accuracy
-        return point, forgiven
+    def _with_rows_closed(self, point: Point, tol: float) -> Point:
+        """Return a point whose last digits are changed, so that rows with large terms come out on their limits."""
+        if not (self.A.has_entries and self.softness is None):
+            return point
+        (indptr, indices, _), x = self.A.arrays, point.x.copy()
+        (rows,) = self.A.pattern.row_counts.nonzero()
+        order = rows[indices[indptr[rows + 1] - 1].argsort(kind="stable")]  # so that no row disturbs an earlier one
+        close_rows(self.A.arrays, order, (self.row_lower, self.row_upper), (self.lower, self.upper), tol, x)
+        return point._replace(x=x)
 
     def _measured(self, point: Point, rounding: float) -> Accuracy:
         x, y, z = point
-        curved, slope, units = self._flat or product(self.Q, x), self.c, self._column_units
+        curved, slope, units = (
+            self._flat or product(self.Q, x),
+            self.c,
+            (self._forgiving_units if rounding else self._units)[1],
+        )
         value = dot(x, self.c) + dot(x, curved[0]) / 2
         if self.smooth:
-            own, hessian = self.smooth.value(x), self.smooth.hessian(x)
-            value, slope = value + own, slope + self.smooth.gradient(x)
-            units = _smooth_units(self, hessian)
+            value, slope = value + self.smooth.value(x), slope + self.smooth.gradient(x)
+            units = _smooth_units(self, self.smooth.hessian(x))
             if rounding:
-                unseen = product(hessian, x)[1] + np.sqrt(np.abs(own * hessian.diagonal()))
-                curved = curved[0], curved[1] + _UNSEEN_TERMS * unseen
+                curved = curved[0], curved[1] + _UNSEEN_TERMS * self.smooth.gradient_terms(x)
         if self.softness is not None:
             value += dot(y, self.softness * y) / 2
         primal, row_gap = self._check_rows(x, y, rounding)
@@ -138,7 +148,7 @@ class Original(Data):
     def is_plainly_feasible(self, x: Vector, tol: float) -> bool:
         """Tell whether the hard rows hold by the measure of their own data, with no allowance for a huge `x`."""
         activity, size = product(self.A, x)
-        nearest, units = activity.clip(self.row_lower, self.row_upper), self._row_units
+        nearest, units = activity.clip(self.row_lower, self.row_upper), self._forgiving_units[0]
         holds = np.abs(activity - nearest) + _EPSILON * size <= tol * MOST_TERMS * (units + np.abs(nearest))
         room = np.minimum(activity - self.row_lower, self.row_upper - activity)
         return bool((holds | (room > _EPSILON * size) | (self.softness is not None and self.softness > 0)).all())
@@ -152,8 +162,8 @@ class Original(Data):
         activity, size = product(self.A, x)
         if self.softness is not None:
             activity, size = activity + self.softness * y, size + self.softness * np.abs(y)
-        limits = self.row_lower, self.row_upper
-        return check_rows((activity, size), *limits, y, self._row_units, self._largest_scale, rounding)
+        limits, units = (self.row_lower, self.row_upper), self._forgiving_units if rounding else self._units
+        return check_rows((activity, size), *limits, y, units[0], self._largest_scale, rounding)
 
 
 def _smooth_units(data: Data, hessian: Matrix) -> Vector:

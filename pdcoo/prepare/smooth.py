@@ -12,6 +12,7 @@ from pdcoo.convex import ConvexProgram
 from pdcoo.errors import NotConvexError
 from pdcoo.linalg import Matrix, Pattern, Vector, is_semidefinite, largest
 from pdcoo.linalg.jit import Mask
+from pdcoo.prepare._measures import product
 from pdcoo.problem import CONVEXITY_TOLERANCE
 
 __all__ = ["Smooth"]
@@ -43,6 +44,14 @@ class Smooth:
     def hessian(self, x: Vector) -> Matrix:
         """Return the Hessian, on the same pattern as the last one if it can."""
         return self._at(x, "hess", self._checked_hessian)
+
+    def gradient_terms(self, x: Vector) -> Vector:
+        """Estimate the summed sizes of the terms in each entry of the gradient, which cancel at a free optimum.
+
+        For a sum of losses they are about ``|H| |x|``, or ``√(H_jj f)`` where ``x`` is near 0.
+        """
+        hessian = self.hessian(x)
+        return product(hessian, x)[1] + np.sqrt(np.abs(self.value(x) * hessian.diagonal()))
 
     def require_convex(self, x: Vector) -> None:
         """Raise NotConvexError unless the Hessian is semidefinite here. That may cost a factorization."""

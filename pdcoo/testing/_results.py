@@ -1,4 +1,4 @@
-"""Check a result against its problem with NumPy and SciPy alone, trusting nothing that a solver computed."""
+"""Check a result against its problem with NumPy and SciPy, trusting nothing that a solver computed."""
 
 from typing import Any, NamedTuple
 
@@ -6,12 +6,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdcoo.convex import ConvexProgram, Problem
+from pdcoo.core import ready
 from pdcoo.linalg import Vector
+from pdcoo.prepare import Original
 from pdcoo.problem import QuadraticProgram
 from pdcoo.result import Result, Status
 
-# Room for this module's own rounding.
+# Room for rounding: on the tolerance, and as a share of the summed sizes of a residual's terms.
 _SLACK, _ROUNDING = 1.001, 1e-15
+
+# The terms of a function's gradient are unseen. They are taken for this many times what its Hessian suggests.
+_UNSEEN_TERMS = 50.0
 
 # How far a certificate may miss, relative to its terms.
 _CERTIFICATE_TOLERANCE = 1e-8
@@ -77,7 +82,15 @@ def _terms(matrix: Any, x: Vector) -> Any:
 def _curved_terms(problem: Problem, x: Vector) -> Any:
     if isinstance(problem, QuadraticProgram):
         return _terms(problem.Q, x)
-    return problem.d1**2 * np.abs(x) + (_terms(problem._quadratic.Q, x) if problem._quadratic else 0.0)
+    if problem._quadratic:
+        return problem.d1**2 * np.abs(x) + _terms(problem._quadratic.Q, x)
+    return problem.d1**2 * np.abs(x) + _UNSEEN_TERMS * ready(Original(problem).smooth).gradient_terms(x)
+
+
+def _relative(residual: Vector, terms: Any, whole: float, units: Vector) -> float:
+    """Return the largest error beyond rounding: relative to each entry's unit and terms, and to 1 plus the whole."""
+    excess = np.maximum(np.abs(residual) - _ROUNDING * np.where(terms < np.inf, terms, 0.0), 0.0)
+    return norm(excess / np.minimum(np.maximum(units, 1.0) + terms, 1 + whole))
 
 
 def _check_feasible(problem: Problem, x: Vector, slack: Vector | float, tol: float) -> None:
@@ -85,7 +98,7 @@ def _check_feasible(problem: Problem, x: Vector, slack: Vector | float, tol: flo
     activity = problem.A @ x + slack
     violation = activity - activity.clip(problem.row_lower, problem.row_upper)
     terms = _terms(problem.A, x) + np.abs(slack)
-    error = norm(violation / (1 + np.minimum(terms, norm(activity))))
+    error = _relative(violation, terms, norm(activity), Original(problem)._forgiving_units[0])
     require(error <= tol, "each row is satisfied", f"relative violation {error:.1e}")
 
 
@@ -120,14 +133,17 @@ def _check_optimal(problem: Problem, result: Result, tol: float) -> None:
     Aty, soft = problem.A.T @ y, float(np.sum((getattr(problem, "d2", 0.0) * y) ** 2))
     value, constant, c, Qx = _objective(problem, x, z, Aty)
     sizes = np.abs(c) + _curved_terms(problem, x) + _terms(problem.A.T, y)
-    error = norm((Qx + c - Aty - z) / (1 + np.minimum(sizes, max(norm(Qx), norm(c), norm(Aty)))))
+    whole, units = max(norm(Qx), norm(c), norm(Aty)), Original(problem)._forgiving_units[1]
+    error = _relative(Qx + c - Aty - z, sizes, whole, units)
     require(error <= tol, "Qx + c - A'y - z = 0", f"relative residual {error:.1e}")
     terms = np.r_[_support(y, problem.row_lower, problem.row_upper), _support(z, problem.lower, problem.upper)]
     require(np.isfinite(terms).all(), "no multiplier points at an infinite bound")
-    gap, rounding = abs(x @ (c + Qx) + soft - terms.sum()), _ROUNDING * (np.abs(terms).sum() + np.abs(c) @ np.abs(x))
+    gap = abs(x @ (c + Qx) + soft - terms.sum())
+    rounding = _ROUNDING * (np.abs(terms).sum() + np.where(sizes < np.inf, sizes, np.abs(c)) @ np.abs(x))
     value += soft / 2
     require(gap <= tol * (1 + abs(value)) + rounding, "the duality gap is closed", f"gap {gap:.1e}")
-    require(abs(sense * result.objective - value - constant) <= tol * (1 + abs(value)), "the objective is that of x")
+    miss = abs(sense * result.objective - value - constant)
+    require(miss <= tol * (1 + abs(value)) + rounding, "the objective is that of x")
 
 
 def _check_ray(problem: QuadraticProgram, ray: Vector | None) -> None:
@@ -148,7 +164,8 @@ def _check_farkas(problem: QuadraticProgram, y: Vector | None) -> None:
         crossed = (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any()
         return require(crossed, "an infeasible result has a certificate or crossed bounds")
     z = -(problem.A.T @ y)
-    z[np.abs(z) <= _CERTIFICATE_TOLERANCE * (abs(problem.A).T @ np.abs(y))] = 0.0
+    is_small = np.abs(z) <= _CERTIFICATE_TOLERANCE * (abs(problem.A).T @ np.abs(y))
+    z[is_small & np.isinf(np.where(z > 0, problem.lower, problem.upper))] = 0.0
     terms = np.r_[_support(y, problem.row_lower, problem.row_upper), _support(z, problem.lower, problem.upper)]
     is_proof = terms.sum() > _ROUNDING * np.abs(terms).sum()
     return require(is_proof, "the certificate proves infeasibility", f"margin {terms.sum():.1e}")

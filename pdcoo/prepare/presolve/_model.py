@@ -40,7 +40,7 @@ _ACTIVITY = _record("total terms", "infinite")
 # A merged column has a `twin`, with the bounds that it had, and `side` is its own value while the twin has room.
 # A slack's row goes on changing, so its step keeps a copy: `size` entries from `first` on.
 _STEP = _record("value cost side lower upper", "kind row other twin first size", "gives_lower gives_upper")
-_TOTALS = _record("constant", "entries steps removed")
+_TOTALS = _record("constant typical_cost", "entries steps removed")
 
 
 class Model(NamedTuple):
@@ -58,6 +58,8 @@ def make_model(data: Data) -> Model:
     lists = np.empty(capacity, _ENTRY), np.zeros(m, _ROW), np.zeros(n, _COLUMN)
     model = Model(*lists, np.empty((m, 2), _ACTIVITY), np.empty(m + n, _STEP), np.zeros(1, _TOTALS), data.Q.arrays)
     _fill(model, data.A.arrays, data.c, (data.row_lower, data.row_upper, data.lower, data.upper))
+    costs = np.abs(data.c[data.c != 0])
+    model.totals["typical_cost"] = np.partition(costs, len(costs) // 2)[len(costs) // 2] if len(costs) else 0.0
     return model
 
 

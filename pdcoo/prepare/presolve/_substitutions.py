@@ -12,6 +12,9 @@ from pdcoo.prepare.presolve._model import END, SUBSTITUTE, Model, find, link, un
 # An error in a variable that stays may grow this much in those that are substituted, along any chain of them.
 _MOST_GROWTH = 200.0
 
+# A substitution may add this many times the median cost to others. A large penalty would take their digits.
+_MOST_COST = 1e6
+
 # A doubleton pivots on its larger entry, unless that one's column is longer than twice the other's plus this.
 _SHORT_COLUMN = 10
 
@@ -70,7 +73,8 @@ def _can_pivot(model: Model, pivot: Any) -> bool:
     allowed, p = _MOST_GROWTH * abs(pivot.value) / column.growth, row.first
     while p != END and row.largest <= allowed:
         row.largest, p = max(row.largest, abs(model.entries[p].value)), model.entries[p].next_in_row
-    return row.largest <= allowed
+    is_mild = abs(column.cost) * row.largest <= _MOST_COST * abs(pivot.value) * model.totals[0].typical_cost
+    return row.largest <= allowed and is_mild
 
 
 @kernel
