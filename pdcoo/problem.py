@@ -116,6 +116,10 @@ class QuadraticProgram:
         return not is_operator(self.Q) and _is_diagonal(self.Q)
 
     @property
+    def _has_operator_hessian(self) -> bool:
+        return is_operator(self.Q)
+
+    @property
     def is_matrix_free(self) -> bool:
         """Whether `A` or `Q` is a LinearOperator."""
         return is_operator(self.A) or is_operator(self.Q)

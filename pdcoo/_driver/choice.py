@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pdcoo.convex import Problem
 from pdcoo.core import Formulation, Solver
 from pdcoo.loops import InteriorPoint
 from pdcoo.prepare import StandardForm
+from pdcoo.views._viewed import as_seen_by
 
 
 class Choice(NamedTuple):
@@ -28,7 +30,9 @@ class Chooser(ABC):
         """Return the cheapest parts for a form, or as a fallback the most accurate."""
 
 
-def choose_parts(loop: InteriorPoint[Any], form: StandardForm, is_fallback: bool) -> Choice:
+def choose_parts(loop: InteriorPoint[Any], form: StandardForm, is_fallback: bool, problem: Problem) -> Choice:
     if isinstance(loop, Chooser):
         return loop._choose_parts(form, is_fallback)
-    return Choice(*loop._parts(), loop.variant_name)
+    formulation, solver = loop._parts()
+    is_separable = form.quadratic_part.is_diagonal and (form.is_quadratic or problem.has_diagonal_hessian)
+    return Choice(as_seen_by(solver, formulation, len(form.b) > 0, is_separable), solver, loop.variant_name)

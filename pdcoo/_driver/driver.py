@@ -22,6 +22,7 @@ from pdcoo.loops.start import InfiniteStart
 from pdcoo.prepare import Accuracy, Original, Point, StandardForm, certificates
 from pdcoo.prepare.presolve import Reduction, presolve
 from pdcoo.result import Result, Status
+from pdcoo.views._viewed import Viewed
 
 # A warm run that has taken this long is no better than a cold one, and must leave that its iterations.
 _WARM_ITERATIONS = 100
@@ -178,7 +179,7 @@ class Driver:
         form = StandardForm(self._original, scale, start, vars(loop).get("_patterns"), self._reduction)
         if not is_fallback:
             vars(loop)["_patterns"] = form.patterns
-        choice = choose_parts(loop, form, is_fallback)
+        choice = choose_parts(loop, form, is_fallback, self._problem)
         run = self._run_on(form, choice, loop.tol, "main")
         run.observer = self._observe if loop.callback else None
         self._main_runs[run] = choice
@@ -187,7 +188,7 @@ class Driver:
 
     def _begin_auxiliary(self, auxiliary: Original, tol: float, phase: str) -> Run:
         form = StandardForm(auxiliary, self._devices.scaling and self._loop.scale_factors, is_auxiliary=True)
-        return self._run_on(form, choose_parts(self._loop, form, True), tol, phase)
+        return self._run_on(form, choose_parts(self._loop, form, True, self._problem), tol, phase)
 
     def _run_on(self, form: StandardForm, choice: Choice, tol: float, phase: str) -> Run:
         self._switch_to(choice, _TITLES.get(phase) or choice.reason or "Beginning anew." * bool(self._main_runs))
@@ -231,6 +232,8 @@ class Driver:
             accuracy = Accuracy(-sense * np.inf, self._original.primal_residual(x), np.nan, np.nan)
         elif outcome.status != Status.INFEASIBLE and best and best.best:
             (x, y, z), accuracy = best.best
+        if best and isinstance(viewed := self._main_runs[best].formulation, Viewed):
+            self._remarks.append(viewed.remark())
         is_stuck = outcome.status in (Status.STALLED, Status.NUMERICAL_ERROR, Status.ITERATION_LIMIT)
         cause = advice(self._problem) if is_stuck else ""
         return Result(

@@ -49,6 +49,8 @@ def outcome(problem: QuadraticProgram, result: Result) -> str:
         errors = result.primal_residual, result.dual_residual, result.gap
         lines.append("Errors     primal {:.1e}, dual {:.1e}, gap {:.1e}".format(*errors))
     lines.append(f"Work       {result.iterations} iterations in {result.timings.total:.3f} s, by {result.variant}")
+    if "view" in result.choice or "Switched off" in result.choice:
+        lines.append(f"Note       {result.choice}")
     return "\n".join(lines)
 
 

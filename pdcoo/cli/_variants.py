@@ -3,6 +3,7 @@
 import inspect
 import textwrap
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
@@ -28,6 +29,10 @@ def _listing(role: Any) -> str:
     return "\n".join(lines)
 
 
+def _fit(solver: type[Solver], formulation: type[Formulation]) -> str:
+    return "yes" if solver.fits_directly(formulation) else "view" if solver.fits(formulation) else "-"
+
+
 def _fit_table() -> str:
     solvers = Solver.available()
 
@@ -37,7 +42,9 @@ def _fit_table() -> str:
     lines = ["Which fit together (under any loop)", row("", lambda solver: solver.label(), "matrix")]
     for formulation in Formulation.available():
         note = f"{formulation.kind}{'; needs a diagonal Q' if formulation.needs_diagonal_hessian else ''}"
-        lines.append(row(formulation.label(), lambda s, f=formulation: "yes" if s.fits(f) else "-", note))  # type: ignore[misc]
+        lines.append(row(formulation.label(), partial(_fit, formulation=formulation), note))
+    lines += ["  view: the solver works on an exact view of the matrix, and the result says which. So does a"]
+    lines += ["  preconditioner for a quasi-definite matrix, such as block-diag, under K1, K1x or K3."]
     lines += ["", "Which preconditioners fit (the default first)"]
     for solver in KrylovSolver.available():
         for kind in sorted(solver.accepts):

@@ -4,6 +4,7 @@ Nothing is worked out until a part asks, so a part that does not ask pays nothin
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,9 +26,9 @@ class Origin(ABC):
     def unknowns(self, size: int) -> Layout:
         """Return the layout of the system's unknowns."""
 
-    @abstractmethod
     def gram_columns(self, B: Matrix) -> Layout:
         """Return the layout of the columns of a Schur complement's ``B``."""
+        return unknown(B.shape[1])
 
 
 class Known(Origin):
@@ -54,6 +55,17 @@ class Derived(Origin):
 
     def gram_columns(self, B: Matrix) -> Layout:
         return self._parent.layout[self._columns]
+
+
+class Joined(Origin):
+    """A system whose unknowns are those of a Schur complement and the columns of its ``B``."""
+
+    def __init__(self, parent: Any, columns_first: bool) -> None:
+        self.purpose, self._parent, self._step = parent.purpose, parent, -1 if columns_first else 1
+
+    def unknowns(self, size: int) -> Layout:
+        parts = (self._parent.layout, self._parent.column_layout)[:: self._step]
+        return Layout(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(Layout)))
 
 
 class Formulated(Origin):
@@ -106,9 +118,6 @@ class Unrelated(Origin):
 
     def unknowns(self, size: int) -> Layout:
         return unknown(size)
-
-    def gram_columns(self, B: Matrix) -> Layout:
-        return unknown(B.shape[1])
 
 
 def unknown(size: int) -> Layout:

@@ -39,6 +39,7 @@ class Formulation(Part):
     kind: ClassVar[Kind]
     needs_diagonal_hessian: ClassVar[bool] = False
     least_regularization: ClassVar[float] = 0.0
+    _has_diagonal_c: ClassVar[bool] = False  # as a Schur complement, whatever the Hessian
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)

@@ -113,10 +113,25 @@ class Solver(Part):
         """Return the parts inside this solver that need the model. These very objects serve the next solve."""
         return []
 
+    def working_kind(self, kind: Kind) -> Kind:
+        """Return the kind of system that this solver works on, given a formulation's: the same, or a view's."""
+        return next(iter(self._reachable(kind)), kind)
+
+    @classmethod
+    def _reachable(cls, kind: Kind) -> list[Kind]:
+        """Return the accepted kinds that a system can be seen as, the nearest first."""
+        kinds = dict.fromkeys([kind, Kind.QUASI_DEFINITE, Kind.POSITIVE_DEFINITE])
+        return [each for each in kinds if each in cls.accepts]
+
     @classmethod
     def fits(cls, formulation: type[Formulation]) -> bool:
-        """Tell whether this solver can solve a formulation's systems."""
-        return formulation.kind in cls.accepts
+        """Tell whether this solver can solve a formulation's systems, as they are or through a view."""
+        return bool(cls._reachable(formulation.kind))
+
+    @classmethod
+    def fits_directly(cls, formulation: type[Formulation]) -> bool:
+        """Tell whether this solver can solve a formulation's systems as they are."""
+        return formulation.kind in cls.accepts and cls.fits(formulation)
 
     @classmethod
     def _check_fit(cls) -> None:

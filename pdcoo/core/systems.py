@@ -3,7 +3,7 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import wraps
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
@@ -14,10 +14,21 @@ import scipy.sparse as sp
 from pdcoo.core._origins import Derived, Known, Origin, Unrelated
 from pdcoo.core.layout import Layout
 from pdcoo.errors import IncompatibleError
-from pdcoo.linalg import Matrix, Vector, block
+from pdcoo.linalg import Matrix, SupernodalLDL, Vector, block
+from pdcoo.linalg._inverse_gram import inverse_gram
+from pdcoo.linalg.jit import Mask
 from pdcoo.linalg.lazy import lazy
 
-__all__ = ["Barrier", "Kind", "LinearSystem", "SaddlePoint", "SchurComplement", "Unsymmetric", "expect"]
+__all__ = [
+    "Barrier",
+    "FactoredComplement",
+    "Kind",
+    "LinearSystem",
+    "SaddlePoint",
+    "SchurComplement",
+    "Unsymmetric",
+    "expect",
+]
 
 _SIGNS = np.array([-1.0, 1.0])
 
@@ -139,6 +150,10 @@ class LinearSystem(ABC):
         """Whether it can be assembled. If a block is an `Operator`, there are only products and estimates."""
         return all(part.has_entries for part in vars(self).values() if isinstance(part, Matrix))
 
+    def for_preconditioner(self) -> "LinearSystem":
+        """Return the system that a preconditioner is built from: this one, unless its entries are too costly."""
+        return self
+
     def matrix(self) -> sp.csr_array:
         """Return the matrix in SciPy's format."""
         return self.assemble().to_scipy()
@@ -170,6 +185,31 @@ class SaddlePoint(LinearSystem):
     def column_layout(self) -> Layout:
         """What each column of ``B`` stands for in the user's model."""
         return self.layout[: self.B.shape[1]]
+
+    @lazy
+    def _bound_rows(self) -> Mask:
+        """Marks the rows of ``B`` that are bounds. The formulation that made a pattern need be asked only once."""
+
+        def find() -> Mask:
+            return self.layout.kind[self.B.shape[1] :] == "bound"
+
+        is_known = self.B.has_entries and self._origin is not _UNRELATED
+        return self.B.pattern._plan("bound rows", find) if is_known else find()
+
+    def _without_bounds(self, E: Matrix | None = None) -> "SaddlePoint":
+        """Return the system with the bounds' multipliers eliminated, from its ``E`` or one that stands in for it."""
+        E, is_bound, n = self.E if E is None else E, self._bound_rows, self.B.shape[1]
+        if not is_bound.any():
+            return self if E is self.E else replace(self, E=E)
+        P = self.B.select(
+            rows=is_bound
+        )  # each row has one entry, so two products give the diagonal, of an operator too
+        G = E.plus_diagonal(P.T @ (P @ np.ones(n) / self.F[is_bound]))
+        barrier, origin = (
+            Barrier(self.barrier.mu, 1 / G.diagonal()),
+            Derived(self, np.r_[np.ones(n, bool), ~is_bound], None),
+        )
+        return SaddlePoint(G, self.B.select(rows=~is_bound), self.F[~is_bound], barrier, _origin=origin)
 
     def schur_complement(self, E: Matrix | None = None) -> "SchurComplement":
         """Return ``F + B diag(E)⁻¹ Bᵀ`` with its layouts, for this system's ``E`` or one that stands in for it."""
@@ -240,6 +280,52 @@ class SchurComplement(LinearSystem):
     def signs(self) -> Vector:
         """Return +1 for each row."""
         return np.ones(self.size)
+
+    def solve_first_block(self, vector: Vector) -> Vector:
+        """Return the product with the matrix between ``B`` and ``Bᵀ``, which is ``W``."""
+        return self.W * vector
+
+    def exact(self) -> "SchurComplement":
+        """Return ``C + B E⁻¹ Bᵀ``, with all of ``E`` where this system has only its diagonal."""
+        if self.E is None or self.E.is_diagonal:
+            return self
+        return FactoredComplement(self.C, self.B, self.W, self.barrier, self.E, _origin=self._origin)
+
+
+class FactoredComplement(SchurComplement):
+    """``C + B E⁻¹ Bᵀ`` through a factor of ``E``. A preconditioner gets the one with ``W = diag(E)⁻¹`` in its place.
+
+    Its entries are dense on the rows that reach into one block of ``E``.
+    """
+
+    E: Matrix
+
+    @lazy
+    def _factor(self) -> SupernodalLDL:
+        return SupernodalLDL._of_definite(self.E)
+
+    def solve_first_block(self, vector: Vector) -> Vector:
+        """Return the product with ``E⁻¹``."""
+        return self._factor.solve(vector)
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        return self.C @ vector + self.B @ self.solve_first_block(self.B.T @ vector)
+
+    @lazy
+    def _assembled(self) -> Matrix:
+        return inverse_gram(self.B, self.E, self.solve_first_block) + self.C
+
+    def assemble(self) -> Matrix:
+        """Return the matrix."""
+        return self._assembled
+
+    def diagonal(self) -> Vector:
+        """Return the diagonal, which costs as much as all the entries."""
+        return self._assembled.diagonal()
+
+    def for_preconditioner(self) -> SchurComplement:
+        """Return the system with the diagonal of ``E``."""
+        return SchurComplement(self.C, self.B, self.W, self.barrier, self.E, _origin=self._origin)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,9 @@
 """The normal equations."""
 
-from pdcoo.core import Formulation, Kind, NewtonEquations, Residual, SchurComplement, Step
-from pdcoo.errors import IncompatibleError
-from pdcoo.linalg import Matrix, Vector
+from pdcoo.convex import Problem
+from pdcoo.core import Formulation, Kind, NewtonEquations, Residual, SchurComplement, Step, once_per_iteration
+from pdcoo.errors import NeedsEntries
+from pdcoo.linalg import Matrix, SupernodalLDL, Vector
 
 __all__ = ["K1"]
 
@@ -14,8 +15,8 @@ class K1(Formulation):
 
         [ Δ + A G⁻¹ Aᵀ ] [dy]        G = H + Pᵀ S⁻¹ Z P
 
-    The Hessian must be diagonal. One dense column in ``A`` makes the matrix dense. The barrier's weights
-    are the diagonal of ``G⁻¹``.
+    One dense column in ``A`` makes the matrix dense. Where the Hessian is not diagonal, ``G`` is factorized: products
+    go through that factor, and the entries are dense on the rows that reach into one block of ``G``.
 
     References
     ----------
@@ -25,20 +26,39 @@ class K1(Formulation):
 
     names = ("K1", "normal equations")
     kind = Kind.POSITIVE_DEFINITE
-    needs_diagonal_hessian = True
+    _has_diagonal_c = True
+
+    @classmethod
+    def check_problem(cls, problem: Problem) -> None:
+        super().check_problem(problem)
+        if problem.A.shape[0] and problem._has_operator_hessian:
+            raise NeedsEntries(
+                "K1 factorizes Q (the Hessian), and this problem gives that as a LinearOperator. Use K2 or K1x."
+            )
 
     def build_system(self, equations: NewtonEquations) -> SchurComplement:
-        if not equations.H.is_diagonal:  # a function's Hessian can change its form on the way
-            raise IncompatibleError("K1 needs a diagonal Hessian, and this one is not. Use K2.")
-        A, delta = equations.A, Matrix.from_diagonal(equations.delta, like=equations.A)
-        return SchurComplement(C=delta, B=A, W=equations.barrier.weights, barrier=equations.barrier)
+        A, delta, barrier = equations.A, Matrix.from_diagonal(equations.delta, like=equations.A), equations.barrier
+        if equations.H.is_diagonal:
+            return SchurComplement(C=delta, B=A, W=barrier.weights, barrier=barrier)
+        system = SchurComplement(C=delta, B=A, W=barrier.weights, barrier=barrier, E=equations.G).exact()
+        vars(system)["_factor"] = _factor(equations)  # the one that the right-hand side needs too
+        return system
 
     def reduce_rhs(self, equations: NewtonEquations, rhs: Residual) -> Vector:
-        return rhs.primal + equations.A @ (equations.barrier.weights * equations.eliminate_bounds(rhs))
+        return rhs.primal + equations.A @ _solve_g(equations, equations.eliminate_bounds(rhs))
 
     def recover_step(self, equations: NewtonEquations, rhs: Residual, solution: Vector) -> Step:
-        dx = equations.barrier.weights * (equations.A.T @ solution - equations.eliminate_bounds(rhs))
+        dx = _solve_g(equations, equations.A.T @ solution - equations.eliminate_bounds(rhs))
         return equations.complete(rhs, dx, solution)
 
     def lift_residual(self, equations: NewtonEquations, residual: Vector) -> Residual:
         return equations.padded(primal=residual)
+
+
+@once_per_iteration
+def _factor(equations: NewtonEquations) -> SupernodalLDL:
+    return SupernodalLDL._of_definite(equations.G)
+
+
+def _solve_g(equations: NewtonEquations, vector: Vector) -> Vector:
+    return equations.barrier.weights * vector if equations.H.is_diagonal else _factor(equations).solve(vector)

@@ -11,7 +11,7 @@ from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subrouti
 from pdcoo.linalg.matrix import Matrix, _vector
 from pdcoo.linalg.pattern import Pattern, _starts
 
-__all__ = ["IncompleteCholesky", "TriangularFactor"]
+__all__ = ["IncompleteCholesky", "TriangularFactor", "factor_without_fill"]
 
 _Rows = tuple[Indices, Indices, Vector]
 
@@ -44,7 +44,7 @@ class TriangularFactor(NamedTuple):
 class IncompleteCholesky:
     """Cholesky with limited memory: each column keeps as many entries as the matrix has there, plus a few.
 
-    Lin and Moré scale by the columns' norms. This scales the diagonal to 1, so that a shift weighs the same on
+    By default the diagonal is scaled to 1, so that a shift weighs the same on
     every row, however far apart their sizes.
 
     Parameters
@@ -79,11 +79,16 @@ class IncompleteCholesky:
         self._entries = above[rows[above].argsort(kind="stable")]
         self._upper = _starts(np.bincount(rows[above], minlength=n)), columns[self._entries].astype(np.uint32)
 
-    def factorize(self, matrix: Matrix, fill: int) -> None:
-        """Factorize, keeping `fill` more entries in each column than the matrix has."""
+    def factorize(self, matrix: Matrix, fill: int, by_columns: bool = False) -> None:
+        """Factorize, keeping `fill` more entries in each column than the matrix has.
+
+        With `by_columns`, it is scaled by its columns' norms as Lin and Moré do, and not by its diagonal.
+        """
         if matrix.pattern is not self.pattern:
             raise ValueError("the matrix does not have the analysed pattern")
-        n, scale = len(self._order), 1 / np.sqrt(matrix.diagonal())
+        n, diagonal = len(self._order), matrix.diagonal()
+        scale = 1 / np.sqrt(np.sqrt(matrix.gram_diagonal(np.ones(n))) if by_columns else diagonal)
+        diagonal = (diagonal * scale**2)[self._order]
         upper = (*self._upper, matrix.scaled(scale, scale).values[self._entries])
         if not (np.isfinite(scale).all() and np.isfinite(upper[2]).all()):
             raise Breakdown("the matrix to factorize incompletely is not positive definite")
@@ -91,7 +96,7 @@ class IncompleteCholesky:
         factor = np.zeros(n + 1, np.uint32), np.empty(size, np.uint32), np.empty(size)
         shift = self.shift / _SHIFT_GROWTH**2 * (self.shift > _LEAST_SHIFT)  # the last matrix needed about as much
         while True:
-            pivots, lists = np.full(n, 1 + shift), _Lists(*np.full((5, n), -1))
+            pivots, lists = diagonal + shift, _Lists(*np.full((5, n), -1))
             dropped = _factorize(upper, min(fill, n), factor, pivots, lists, np.zeros(n), np.empty(n))
             if dropped >= 0:
                 break
@@ -113,6 +118,32 @@ class IncompleteCholesky:
     def nonzeros(self) -> int:
         """The number of entries in the latest factor, with the diagonal."""
         return self._factor.nonzeros
+
+
+def factor_without_fill(matrix: Matrix) -> TriangularFactor:
+    """Return the incomplete factor on a symmetric matrix's own pattern. Each pivot is replaced by its size."""
+    pattern, n = matrix.pattern, matrix.shape[0]
+    above = pattern.indices > pattern.rows
+    upper = Pattern((n, n), _starts(np.bincount(pattern.rows[above], minlength=n)), pattern.indices[above])
+    factor = TriangularFactor(Matrix(upper, matrix.values[above]), matrix.diagonal())
+    _eliminate_on_pattern(factor.upper.arrays, factor.pivots, matrix.diagonal(), np.zeros(n))
+    return factor
+
+
+@kernel
+def _eliminate_on_pattern(upper: _Rows, pivots: Vector, diagonal: Vector, row: Vector) -> None:
+    indptr, indices, values = upper
+    for k in range(len(pivots)):
+        pivots[k] = max(abs(pivots[k]), _LEAST_PIVOT * diagonal[k])
+        for p in range(indptr[k], indptr[k + 1]):
+            row[indices[p]], values[p] = values[p], values[p] / pivots[k]
+        for p in range(indptr[k], indptr[k + 1]):
+            i = indices[p]
+            pivots[i] -= values[p] * row[i]
+            for q in range(indptr[i], indptr[i + 1]):
+                values[q] -= values[p] * row[indices[q]]
+        for p in range(indptr[k], indptr[k + 1]):
+            row[indices[p]] = 0.0
 
 
 class _Lists(NamedTuple):

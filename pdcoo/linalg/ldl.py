@@ -1,5 +1,6 @@
 """The supernodal signed LDLᵀ."""
 
+import copy
 from contextlib import nullcontext
 
 import numpy as np
@@ -72,6 +73,16 @@ class SupernodalLDL(Factorization):
         if not pattern.is_symmetric:  # the kernels would write outside the factor
             raise ValueError("LDLᵀ needs a symmetric matrix, with both triangles stored")
         self._adopt(pattern, order_elimination(pattern, self.ordering, signs))
+
+    @classmethod
+    def _of_definite(cls, matrix: Matrix) -> "SupernodalLDL":
+        """Return a factor of its own for a positive definite matrix. The analysis is kept with the pattern."""
+        signs, planned = np.ones(matrix.shape[0]), matrix.pattern._plan("cholesky", cls)
+        planned.plan(matrix.pattern, signs)
+        (layout, factor), engine = planned._storage, copy.copy(planned)
+        engine._storage = layout, numeric.Factor(*map(np.empty_like, factor))
+        engine.update(matrix, signs)
+        return engine
 
     def _adopt(self, pattern: Pattern, tree: EliminationTree) -> None:
         self.flops, self._nonzeros = tree.flops, int(tree.counts.sum())

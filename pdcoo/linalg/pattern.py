@@ -93,7 +93,7 @@ class Pattern:
         return Pattern((size, size), np.arange(size + 1, dtype=np.uint32), np.arange(size, dtype=np.uint32))
 
     def _plan(self, key: Hashable, make: Callable[[], _Plan]) -> _Plan:
-        plan = self._plans.pop(key, None) or make()
+        plan = self._plans.pop(key) if key in self._plans else make()
         self._plans[key] = plan  # most recently used last
         if len(self._plans) > _MOST_PLANS:
             del self._plans[next(iter(self._plans))]

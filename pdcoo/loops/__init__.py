@@ -4,10 +4,11 @@ from pdcoo.loops._progress import Progress, Snapshot
 from pdcoo.loops.base import InteriorPoint
 from pdcoo.loops.inner_rules import AD1, AD2, STOP1, STOP2, Fixed, FollowProgress, InnerRule, Restart
 from pdcoo.loops.ippmm import IPPMM
-from pdcoo.loops.ippmm_paper import IPPMMPaper, PaperRule
+from pdcoo.loops.ippmm_paper import IPPMMPaper
 from pdcoo.loops.levels import Levels
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
+from pdcoo.loops.paper_rules import GeneralPaper, InexactPaper
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.pdco import PDCO
 from pdcoo.loops.pdco_paper import PDCOPaper
@@ -24,14 +25,15 @@ __all__ = [
     "STOP2",
     "Fixed",
     "FollowProgress",
+    "GeneralPaper",
     "IPPMMPaper",
+    "InexactPaper",
     "InnerRule",
     "InteriorPoint",
     "Levels",
     "Move",
     "NewtonSolver",
     "PDCOPaper",
-    "PaperRule",
     "Parameters",
     "PotentialReduction",
     "PotentialReductionPaper",

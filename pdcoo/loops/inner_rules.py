@@ -55,7 +55,7 @@ class InnerRule(ABC):
         """Return the Krylov iterations that one solve may take on a kind of system."""
         return math.inf
 
-    def tolerated(self, rhs: Residual) -> float:
+    def tolerated(self, point: Iterate, rhs: Residual, kind: Kind) -> float:
         """Return the measure up to which a solve that has run out of iterations is taken as it is."""
         return 1.0
 

@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdcoo.core import Iterate, Kind, Residual, Step, ready
+from pdcoo.core import Iterate, Step, ready
 from pdcoo.errors import Breakdown, IncompatibleError
 from pdcoo.linalg import Matrix, Vector, dot, largest
 from pdcoo.linalg.vectors import norm
-from pdcoo.loops.inner_rules import InnerRule, Measure
 from pdcoo.loops.ippmm import IPPMM, Proximal
-from pdcoo.loops.levels import Levels
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
+from pdcoo.loops.paper_rules import InexactPaper
 from pdcoo.prepare import Data, Scaling, StandardForm
 
-__all__ = ["IPPMMPaper", "PaperRule"]
+__all__ = ["IPPMMPaper"]
 
 # All constants are the paper's, from section 4, unless they are marked as those of its authors' code.
 _PENALTY, _LEAST_PENALTY, _RISE = 8.0, 1e-13, 2.0
@@ -28,36 +27,6 @@ _FAR_FROM_CENTRE, _MOST_MISSES = 1e10, 5
 # From the code: the range of the rate r, which the paper leaves without one; the accuracy of the start's solves, and
 # their limit; and the value of an estimate that vanishes.
 _RATES, _START_ACCURACY, _START_ITERATIONS, _NONZERO = (0.1, 0.9), 1e-3, 300, 0.1
-
-
-@dataclass(frozen=True)
-class PaperRule(InnerRule):
-    """IP-PMM's inner rule: leave the share ``max(1e-10, tol / max(1, ‖rhs‖∞))`` of the right-hand side.
-
-    CG may take 100 iterations and MINRES 300. A direction is then still taken if it leaves at most a tenth.
-    The caps are the paper's, and the rest is from its authors' code. Left out, `tol` is the loop's.
-    """
-
-    tol: float | None = None
-
-    def for_loop(self, tol: float, weight: float | None) -> "PaperRule":
-        """Return the rule with the loop's tolerance, unless it has its own."""
-        return PaperRule(self.tol or tol)
-
-    def _share(self, rhs: Residual) -> float:
-        return max(1e-10, ready(self.tol) / max(1.0, *map(largest, rhs)))
-
-    def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
-        """Return the measure."""
-        return self.within(self._share(rhs) * norm(*rhs))
-
-    def most_iterations(self, kind: Kind) -> float:
-        """Return 100 for the normal equations, and else 300."""
-        return 100 if kind == Kind.POSITIVE_DEFINITE else 300
-
-    def tolerated(self, rhs: Residual) -> float:
-        """Return the measure of a tenth of the right-hand side."""
-        return max(0.1 / self._share(rhs), 1.0)
 
 
 @dataclass(frozen=True)
@@ -83,7 +52,7 @@ class IPPMMPaper(IPPMM):
 
     names = ("IPPMM-paper",)
     is_baseline, most_attempts = True, 10
-    plain, max_iterations, proximal_penalty, inner_rule = True, 200, _PENALTY, PaperRule()
+    plain, max_iterations, proximal_penalty, inner_rule = True, 200, _PENALTY, InexactPaper()
 
     def scale_factors(self, problem: Data) -> Scaling:
         """Divide each row by the geometric mean of its extreme entries, unless all entries are near 1."""

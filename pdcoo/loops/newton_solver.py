@@ -193,7 +193,8 @@ class NewtonSolver:
         rhs, tightening = self._reduced.lift(reduced), self._tightening
         measure = rule.measure(self._point, rhs, self.levels)
         tightened = measure if tightening == 1 else lambda residual: measure(residual) / tightening
-        return Demand(tightened, rule.most_iterations(self.system.kind), rule.tolerated(rhs))
+        kind = self.system.kind
+        return Demand(tightened, rule.most_iterations(kind), rule.tolerated(self._point, rhs, kind))
 
     def _accepted(self, rhs: Residual, reduced: Vector, measured: Measured, demand: Demand) -> Step:
         """Return a step and note its residual for the history, or raise Breakdown if it does harm or no good."""

@@ -9,6 +9,7 @@ from pdcoo.preconditioners.factored import Factored
 from pdcoo.preconditioners.icf import ICF
 from pdcoo.preconditioners.identity import Identity
 from pdcoo.preconditioners.ilu import ILU
+from pdcoo.preconditioners.ilu0 import ILU0
 from pdcoo.preconditioners.implicit import Implicit
 from pdcoo.preconditioners.jacobi import Jacobi
 from pdcoo.preconditioners.low_rank import LowRank
@@ -20,6 +21,7 @@ __all__ = [
     "AMG",
     "ICF",
     "ILU",
+    "ILU0",
     "SSOR",
     "BlockDiagonal",
     "Constraint",

@@ -22,7 +22,8 @@ class BlockDiagonal(Wrapper, Factorizing):
         [ 0  Ŝ ]        Ŝ ≈ F + B diag(E)⁻¹ Bᵀ
 
     ``Ê`` is the diagonal of ``E``, plus the couplings that ``Ŝ`` takes into account: with `Implicit`, those among
-    the kept columns.
+    the kept columns. Where ``B`` has rows for the bounds, as in K3.5, they get their own ``F``, and the two blocks are
+    those of the system without them. ``E`` alone would be only ``ρ`` in a linear program.
 
     Parameters
     ----------
@@ -44,6 +45,7 @@ class BlockDiagonal(Wrapper, Factorizing):
     )
 
     _E: Matrix | None = None
+    _approximated: Matrix | None = None
     _engine: Factorization | None = None
 
     def __init__(self, schur: Any = None, **options: Any) -> None:
@@ -52,7 +54,9 @@ class BlockDiagonal(Wrapper, Factorizing):
     def update(self, system: LinearSystem) -> None:
         system = expect(system, SaddlePoint)
         self._E = system.E if self.block_hessian is None else self._approximate(self.block_hessian, system.E)
-        schur = system.schur_complement(self._E)
+        self._is_bound, self._F = system._bound_rows, system.F
+        self._E, self._approximated = (system := system._without_bounds(self._E)).E, self._E
+        schur = system.schur_complement()
         self._inverse = schur.W
         self.inner.update(schur)
         self._factorize_first_block()
@@ -62,14 +66,14 @@ class BlockDiagonal(Wrapper, Factorizing):
         matrix = Matrix.from_scipy(sp.diags_array(np.asarray(given, float)) if np.ndim(given) == 1 else given)
         if matrix.shape != E.shape or not (matrix.diagonal() > 0).all():
             raise ValueError(f"block_hessian must return a positive diagonal, or such a matrix of shape {E.shape}")
-        return matrix if self._E is None else matrix.on_pattern_of(self._E)
+        return matrix if self._approximated is None else matrix.on_pattern_of(self._approximated)
 
     def _factorize_first_block(self) -> None:
         E, columns = ready(self._E), self.inner.coupled_columns()
         if columns is None and self.block_hessian is not None:
             columns = np.ones(E.shape[0], bool)
         self._coupled = None if columns is None or E.is_diagonal else columns
-        self.nonzeros, self.patience = self.inner.nonzeros + E.shape[0], self.inner.patience
+        self.nonzeros, self.patience = self.inner.nonzeros + E.shape[0] + int(self._is_bound.sum()), self.inner.patience
         if self._coupled is not None:
             first = E.select(self._coupled, self._coupled)
             self._engine = self._engine or self.new_factorization()
@@ -81,7 +85,11 @@ class BlockDiagonal(Wrapper, Factorizing):
         solution = self._inverse * top
         if self._coupled is not None:
             solution[self._coupled] = ready(self._engine).solve(top[self._coupled])
-        return np.concatenate([solution, self.inner.apply(bottom)])
+        if not self._is_bound.any():
+            return np.concatenate([solution, self.inner.apply(bottom)])
+        multipliers = bottom / self._F
+        multipliers[~self._is_bound] = self.inner.apply(bottom[~self._is_bound])
+        return np.concatenate([solution, multipliers])
 
     def improve(self) -> bool:
         improved = self.inner.improve()
@@ -91,4 +99,4 @@ class BlockDiagonal(Wrapper, Factorizing):
 
     def release(self) -> None:
         super().release()
-        self._E = self._engine = None
+        self._E = self._approximated = self._engine = None

@@ -4,26 +4,31 @@ import math
 
 import numpy as np
 
-from pdcoo.core import Kind, LinearSystem, Option, Preconditioner, Report, ready
+from pdcoo.core import Kind, LinearSystem, Option, Preconditioner, Report, SchurComplement, ready
 from pdcoo.linalg import Matrix, Vector
 from pdcoo.linalg.incomplete import IncompleteCholesky
+from pdcoo.preconditioners._dense import dense_columns
 
 __all__ = ["ICF"]
 
 # The thesis adds this much fill when the iterations have grown by that factor, and exceed that share of n.
 _FILL_STEP, _GROWTH, _SHARE_OF_SIZE = 3, 1.2, 2e-3
 
-# Fewer iterations than this are cheap, whatever the size.
-_FEW_ITERATIONS = 10
+# By the other rule, the fill doubles after a solve of more iterations than this.
+_MANY = 30
 
-# A solve that needs more iterations than this is repeated with the fill multiplied by that.
-_PATIENCE, _FILL_FACTOR = 200, 2
+# A solve that needs more iterations than this is repeated with twice the fill.
+_PATIENCE = 100
+
+# Dense columns are left out if the matrix then has at most this share of its entries.
+_WORTH_DROPPING = 0.5
 
 
 class ICF(Preconditioner):
     """Lin and Moré's incomplete Cholesky factor, with fill that grows as the iterations do.
 
-    With fill ``p`` it holds at most ``p n`` more entries than the matrix's lower triangle.
+    With fill ``p`` it holds at most ``p n`` more entries than the matrix's lower triangle. Dense columns of ``B`` are
+    left out of that matrix, at the price of one outlying eigenvalue each.
 
     Attributes
     ----------
@@ -41,13 +46,20 @@ class ICF(Preconditioner):
 
     icf_fill = Option(2, "Entries that each column may keep beyond the matrix's, at first.", at_least=0)
     icf_adaptive = Option(True, "Add fill when the Krylov iterations grow.")
+    icf_growth = Option(
+        "doubling", "Double the fill after a long solve, or add 3 by the thesis's rule.", choices=("doubling", "thesis")
+    )
+    icf_scaling = Option("diagonal", "Scale the diagonal or the columns' norms to 1.", choices=("diagonal", "columns"))
+    icf_dense_columns = Option(30, "Most dense columns to leave out.", at_least=0)
     icf_ordering = Option(
         "auto",
         "Minimum degree or the given order; auto keeps that of a diagonally dominant matrix.",
         choices=("auto", "amd", "given"),
     )
 
+    _system: LinearSystem | None = None
     _matrix: Matrix | None = None
+    _is_whole = _has_outliers = False
     _factor: IncompleteCholesky | None = None
     _added = _iterations = _previous_iterations = 0
 
@@ -56,14 +68,29 @@ class ICF(Preconditioner):
         return self.icf_fill + self._added
 
     def update(self, system: LinearSystem) -> None:
-        grown = self._iterations > _GROWTH * self._previous_iterations > 0
-        if self.icf_adaptive and grown and self._iterations > max(_SHARE_OF_SIZE * system.size, _FEW_ITERATIONS):
-            self._added += _FILL_STEP
-        self._previous_iterations, self._iterations = self._iterations, 0
+        if self.icf_adaptive:
+            self._added += self._more_fill(system.size)
+        self._system, self._previous_iterations, self._iterations = system, self._iterations, 0
+        self._assemble(system)
+        self._factorize()
+
+    def _more_fill(self, size: int) -> int:
+        if self.icf_growth == "doubling":
+            is_poor = self._iterations > _MANY and not ready(self._factor).is_complete
+            return (self.fill + _FILL_STEP) * is_poor
+        has_grown = self._iterations > _GROWTH * self._previous_iterations > 0
+        return _FILL_STEP * (has_grown and self._iterations > _SHARE_OF_SIZE * size)
+
+    def _assemble(self, system: LinearSystem) -> None:
+        self._has_outliers = False
+        if isinstance(system, SchurComplement) and not self._is_whole:
+            dense, entries = dense_columns(system.B, self.icf_dense_columns), system.B.T.pattern.row_counts**2.0
+            self._has_outliers = bool(entries[~dense].sum() < _WORTH_DROPPING * entries.sum())
+            if self._has_outliers:
+                system = SchurComplement(system.C, system.B.select(columns=~dense), system.W[~dense], system.barrier)
         self._matrix = system.assemble()
         if self._factor is None or self._factor.pattern is not self._matrix.pattern:
             self._factor = IncompleteCholesky(self._matrix.pattern, self._reorders(self._matrix))
-        self._factorize()
 
     def _reorders(self, matrix: Matrix) -> bool:
         # A dominant matrix, as from a grid, needs little fill, and its own order makes the better use of that.
@@ -74,9 +101,10 @@ class ICF(Preconditioner):
 
     def _factorize(self) -> None:
         factor = ready(self._factor)
-        factor.factorize(ready(self._matrix), self.fill)
+        factor.factorize(ready(self._matrix), self.fill, self.icf_scaling == "columns")
         self.nonzeros = factor.nonzeros
-        self.patience = _PATIENCE if self.icf_adaptive and not factor.is_complete else math.inf
+        can_improve = self._has_outliers or not factor.is_complete
+        self.patience = _PATIENCE if self.icf_adaptive and can_improve else math.inf
 
     def apply(self, residual: Vector) -> Vector:
         return ready(self._factor).solve(residual)
@@ -87,10 +115,15 @@ class ICF(Preconditioner):
     def improve(self) -> bool:
         if self.patience == math.inf:
             return False
-        self._added += (_FILL_FACTOR - 1) * self.fill + _FILL_STEP
+        if ready(self._factor).is_complete:
+            self._is_whole = True
+            self._assemble(ready(self._system))
+        else:
+            self._added += self.fill + _FILL_STEP
         self._factorize()
         return True
 
     def release(self) -> None:
-        self._matrix = self._factor = None
+        self._system = self._matrix = self._factor = None
+        self._is_whole = False
         self._added = self._iterations = self._previous_iterations = 0

@@ -9,8 +9,8 @@ from pdcoo.linalg.jit import Mask
 
 __all__ = ["LowRank"]
 
-# Lanczos steps for each wanted eigenvector. Outliers, the ones worth moving, converge first and fast.
-_STEPS_PER_VECTOR = 3
+# Most Lanczos steps for each wanted eigenvector. Outliers, the ones worth moving, converge first and fast.
+_STEPS_PER_VECTOR = 10
 
 # The paper looks at the largest eigenvalue after this many steps, and goes on only if it is large.
 _FIRST_LOOK = 5
@@ -45,6 +45,10 @@ class LowRank(Wrapper):
     low_rank_size = Option(10, "Most eigenvalues to move.", at_least=1)
     low_rank_target = Option(10.0, "Where to move them.", above=0)
     low_rank_trigger = Option(100.0, "The largest eigenvalue from which an update pays.", at_least=0)
+    low_rank_tolerance = Option(0.1, "The relative residual at which an eigenvector is good enough.", above=0)
+    low_rank_entries = Option(
+        0.0, "Update only a factor with this many entries for each unknown; the paper has 100.", at_least=0
+    )
 
     _system: LinearSystem | None = None
     _V = _Z = np.empty((0, 0))  # by rows, and scaled so that Π = I
@@ -55,7 +59,8 @@ class LowRank(Wrapper):
         self._correct(system)
 
     def _correct(self, system: LinearSystem) -> None:
-        self._V = self._Z = vectors = self.rightmost_eigenvectors(system)
+        is_costly = self.inner.nonzeros >= self.low_rank_entries * system.size
+        self._V = self._Z = vectors = self.rightmost_eigenvectors(system) if is_costly else np.empty((0, 0))
         if len(vectors):
             images = np.array([system @ vector for vector in vectors])
             values, rotation = eigh(vectors @ images.T)
@@ -76,6 +81,13 @@ class LowRank(Wrapper):
             vector = self.inner.apply(dual)
             norm = np.sqrt(max(dot(vector, dual), 0.0))
             if not _EXHAUSTED * max(diagonal, default=0.0) < norm < np.inf:
+                break
+            last = slice(-self.low_rank_size, None)
+            is_accurate = norm * np.abs(rotation[-1:, last]) <= self.low_rank_tolerance * values[last]
+            if (
+                k >= max(self.low_rank_size, _FIRST_LOOK)
+                and (is_accurate | (values[last] <= self.low_rank_target)).all()
+            ):
                 break
             basis[k], duals[k] = vector / norm, dual / norm
             dual = system @ basis[k]

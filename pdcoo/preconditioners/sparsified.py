@@ -6,16 +6,11 @@ import numpy as np
 
 from pdcoo.core import Kind, LinearSystem, Option, SchurComplement, expect, ready
 from pdcoo.linalg import Matrix, Vector
-from pdcoo.linalg.jit import Integers, Mask
+from pdcoo.linalg.jit import Mask
+from pdcoo.preconditioners._dense import dense_columns, dense_rows
 from pdcoo.preconditioners.dropping import Dropping
 
 __all__ = ["Sparsified"]
-
-# A column or row counts as dense when it is this full (the paper's values).
-_DENSE_COLUMN, _DENSE_ROW = 0.15, 0.25
-
-# A shorter one causes too little fill to be worth an outlying eigenvalue, however full it is.
-_SHORTEST_DENSE = 20
 
 # A solve that needs more iterations than this, with no other column left to restore, gets the dense ones back.
 _PATIENCE = 200
@@ -51,9 +46,9 @@ class Sparsified(Dropping):
 
     def approximation(self, system: LinearSystem, kept: Mask) -> tuple[Matrix, Vector]:
         C, B, W = (system := expect(system, SchurComplement)).C, system.B, system.W
-        (m, n), allowed = B.shape, not self._is_whole
-        dense = _densest(B.T.pattern.row_counts, _DENSE_COLUMN * m, allowed * self.sparsified_dense_columns)
-        loose = _densest(B.pattern.row_counts, _DENSE_ROW * n, allowed * self.sparsified_dense_rows)
+        m, allowed = B.shape[0], not self._is_whole
+        dense = dense_columns(B, allowed * self.sparsified_dense_columns)
+        loose = dense_rows(B, allowed * self.sparsified_dense_rows)
         self._has_outliers = bool(dense.any() or loose.any())
         columns = kept & ~dense
         matrix = SchurComplement(C, B.select(columns=columns), W[columns], system.barrier).assemble()
@@ -78,10 +73,3 @@ class Sparsified(Dropping):
     def release(self) -> None:
         super().release()
         self._is_whole = False
-
-
-def _densest(counts: Integers, threshold: float, most: int) -> Mask:
-    dense = counts >= max(threshold, _SHORTEST_DENSE)
-    if np.count_nonzero(dense) > most:
-        dense[np.argsort(-counts, kind="stable")[most:]] = False
-    return dense

@@ -73,7 +73,7 @@ class KrylovSolver(Solver):
         self._passed_on = {name: options.pop(name) for name in options.keys() - self._options.keys()}
         super().__init__(**options)
         if isinstance(self, Formulation):  # so a mistake shows now, and not in the middle of a solve
-            self._new_preconditioner(self.kind)
+            self._new_preconditioner(self.working_kind(self.kind))
 
     @abstractmethod
     def iterate(self, system: LinearSystem, preconditioner: Preconditioner, rhs: Vector) -> Iterates:
@@ -85,7 +85,7 @@ class KrylovSolver(Solver):
             self.active_preconditioner = self._new_preconditioner(system.kind)
         self._system = system
         if system.size:
-            self.active_preconditioner.update(system)
+            self.active_preconditioner.update(system.for_preconditioner())
 
     def solve_system(self, rhs: Vector, rule: StoppingRule, guess: Vector | None = None) -> tuple[Vector, Report]:
         system, preconditioner = ready(self._system), ready(self.active_preconditioner)
@@ -134,7 +134,20 @@ class KrylovSolver(Solver):
     def factor_nonzeros(self) -> int:
         return 0 if self.active_preconditioner is None else int(self.active_preconditioner.nonzeros)
 
+    def working_kind(self, kind: Kind) -> Kind:
+        return self._kind_for(self.preconditioner, kind)
+
+    @classmethod
+    def _kind_for(cls, given: Any, kind: Kind) -> Kind:
+        """Take a saddle-point view also for a preconditioner that needs one."""
+        nearest, saddle = next(iter(cls._reachable(kind)), kind), Kind.QUASI_DEFINITE
+        if given is None or nearest == saddle or saddle not in cls.accepts:
+            return nearest
+        part = as_preconditioner(given)
+        return saddle if part.misfit(nearest) and not part.misfit(saddle) else nearest
+
     def solver_name(self, kind: Kind) -> str:
+        kind = self.working_kind(kind)
         return f"{super().solver_name(kind)}+{self._choose(self._wanted(kind), kind).full_name()}"
 
     def _engine_makers(self) -> Iterator[object]:
@@ -148,7 +161,7 @@ class KrylovSolver(Solver):
 
     def _new_chain(self) -> list[Preconditioner]:
         """Return a preconditioner for this variant's systems, and then each one that the last wraps."""
-        chain = [self._new_preconditioner(self.kind)] if isinstance(self, Formulation) else []
+        chain = [self._new_preconditioner(self.working_kind(self.kind))] if isinstance(self, Formulation) else []
         while chain and isinstance(inner := getattr(chain[-1], "inner", None), Preconditioner):
             chain.append(inner)
         return chain
@@ -193,7 +206,7 @@ class KrylovSolver(Solver):
         super()._check_fit()
         given = cls._options["preconditioner"].default
         if issubclass(cls, Formulation) and hasattr(cls, "kind") and given is not None:
-            cls._choose(given, cls.kind)
+            cls._choose(given, cls._kind_for(given, cls.kind))
 
 
 def normalized(preconditioner: Preconditioner, q: Vector) -> tuple[Vector, Vector, float]:

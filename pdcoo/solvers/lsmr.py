@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pdcoo.core import Formulation, Kind, LinearSystem, Preconditioner, SchurComplement, expect
+from pdcoo.core.systems import FactoredComplement
 from pdcoo.errors import IncompatibleError
 from pdcoo.linalg import Vector, dot
 from pdcoo.solvers.krylov import Iterates, KrylovSolver, normalized
@@ -33,12 +34,13 @@ class LSMR(KrylovSolver):
 
     @classmethod
     def fits(cls, formulation: type[Formulation]) -> bool:
-        return super().fits(formulation) and formulation.needs_diagonal_hessian  # or else C is not diagonal
+        has_diagonal_c = formulation._has_diagonal_c or formulation.needs_diagonal_hessian
+        return formulation.kind in cls.accepts and has_diagonal_c
 
     def iterate(self, system: LinearSystem, preconditioner: Preconditioner, rhs: Vector) -> Iterates:
         system = expect(system, SchurComplement)
-        if not system.C.is_diagonal:
-            raise IncompatibleError("LSMR needs a diagonal C, whose square root it takes. Use PCG.")
+        if not system.C.is_diagonal or isinstance(system, FactoredComplement):
+            raise IncompatibleError("LSMR needs a diagonal Q (Hessian) and C, whose square roots it takes. Use PCG.")
         B, root_W, root_C = system.B, np.sqrt(system.W), np.sqrt(system.C.diagonal())
         top, bottom, beta = _unit(np.zeros(len(root_W)), rhs / root_C)  # the two parts of Golub and Kahan's u
         q, v, alpha = normalized(preconditioner, root_C * bottom)

@@ -46,9 +46,10 @@ def check_variant(variant: Any, seed: int = 0, *, parts: bool = True, **options:
     formulation, solver = method._parts()
     if parts:
         check_formulation(formulation, seed)
+        kind = solver.working_kind(formulation.kind)
         if isinstance(solver, KrylovSolver):
-            check_preconditioner(solver._new_preconditioner(formulation.kind), formulation.kind, seed)
-        check_solver(solver, formulation.kind, seed)
+            check_preconditioner(solver._new_preconditioner(kind), kind, seed)
+        check_solver(solver, kind, seed)
 
     curved = "diagonal" if formulation.needs_diagonal_hessian else "full"
     for k, hessian in enumerate(("none", curved)):
@@ -74,7 +75,7 @@ def _solve(method: InteriorPoint[Any], known: KnownProblem) -> Result:
 
 
 def all_variants() -> Iterator[str]:
-    """Yield the name of every combination of pdcoo's own parts that fits, and needs no optional extra.
+    """Yield the name of every combination of pdcoo's own parts that fits without a view, and needs no optional extra.
 
     The loops that repeat a paper are left out, since they do not promise to reach ``tol``.
     """
@@ -83,7 +84,7 @@ def all_variants() -> Iterator[str]:
         return [part for part in parts if part.__module__.startswith("pdcoo.") and not part.extra]
 
     for formulation in own(Formulation.available()):
-        for solver in (solver for solver in own(Solver.available()) if solver.fits(formulation)):
+        for solver in (solver for solver in own(Solver.available()) if solver.fits_directly(formulation)):
             names = [solver.label()]
             if issubclass(solver, KrylovSolver):
                 names = [f"{solver.label()}+{part.label()}" for part in own(solver.preconditioners(formulation.kind))]

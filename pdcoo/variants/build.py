@@ -121,7 +121,7 @@ def resolve(role: Any, part: object) -> Any:
 
 def _default_solver(formulation: type[Formulation], chain: tuple[Any, ...] | None) -> type[Solver]:
     if chain is None:
-        return LDL if LDL.fits(formulation) else LU
+        return LDL if LDL.fits_directly(formulation) else LU
     given = as_preconditioner(chain)
-    fitting = (s for s in (PCG, CPCG, MINRES) if s.fits(formulation) and not s.misfit(given, formulation.kind))
+    fitting = (s for s in (PCG, CPCG, MINRES) if s.fits_directly(formulation) and not s.misfit(given, formulation.kind))
     return next(fitting, GMRES)

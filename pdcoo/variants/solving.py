@@ -99,7 +99,7 @@ def _formulation_for(problem: Problem, solver: object, preconditioner: object) -
     given = as_preconditioner(chain) if chain else None
 
     def fits(formulation: type[Formulation]) -> bool:
-        return (part is None or part.fits(formulation)) and not (given and given.misfit(formulation.kind))
+        return (part is None or part.fits_directly(formulation)) and not (given and given.misfit(formulation.kind))
 
     # A preconditioner that is given alone was most likely written for a positive definite matrix.
     if part is None and given and fits(K1) and problem.has_diagonal_hessian:
@@ -113,4 +113,4 @@ def _formulation_for(problem: Problem, solver: object, preconditioner: object) -
 def _solver_for_operators(problem: Problem, formulation: type[Formulation]) -> type[Solver]:
     # The constraint preconditioner needs the entries of A, but only an estimate of the Hessian's diagonal.
     choices = (PCG, MINRES, GMRES) if is_operator(problem.A) else (PCG, CPCG, GMRES)
-    return next(solver for solver in choices if solver.fits(formulation))
+    return next(solver for solver in choices if solver.fits_directly(formulation))

@@ -1,0 +1,49 @@
+"""A formulation as a solver of another kind sees it."""
+
+from typing import cast
+
+from pdcoo.core import Formulation, Kind, LinearSystem, NewtonEquations, Residual, Solver, Step
+from pdcoo.formulations import K1, K2
+from pdcoo.linalg import Vector
+from pdcoo.views._views import View, view_as
+
+
+class Viewed:
+    """Acts as a formulation whose systems are views of another one's. It is no subclass, so that it has no name."""
+
+    def __init__(self, formulation: Formulation, kind: Kind, name: str) -> None:
+        self._formulation, self.kind, self._name = formulation, kind, name
+        self.least_regularization = formulation.least_regularization
+        self._description = ""
+
+    def build_system(self, equations: NewtonEquations) -> LinearSystem:
+        view = view_as(self._formulation.build_system(equations), self.kind)
+        vars(equations)["_view"], self._description = view, view.description
+        return view.system
+
+    def _view(self, equations: NewtonEquations) -> View:
+        return vars(equations)["_view"]
+
+    def reduce_rhs(self, equations: NewtonEquations, rhs: Residual) -> Vector:
+        return self._view(equations).reduce(self._formulation.reduce_rhs(equations, rhs))
+
+    def recover_step(self, equations: NewtonEquations, rhs: Residual, solution: Vector) -> Step:
+        whole = self._view(equations).recover(self._formulation.reduce_rhs(equations, rhs), solution)
+        return self._formulation.recover_step(equations, rhs, whole)
+
+    def lift_residual(self, equations: NewtonEquations, residual: Vector) -> Residual:
+        return self._formulation.lift_residual(equations, self._view(equations).lift(residual))
+
+    def remark(self) -> str:
+        """Say which matrix was solved."""
+        return f"Solved through a view: {self._name}{' with ' * bool(self._description)}{self._description}."
+
+
+def as_seen_by(solver: Solver, formulation: Formulation, has_rows: bool, is_separable: bool) -> Formulation:
+    """Return a formulation whose systems a solver can take: the given one, or a view of it."""
+    kind, name = solver.working_kind(formulation.kind), f"{formulation._filling(Formulation).label()}'s matrix"
+    needs_no_factor = kind == Kind.QUASI_DEFINITE or (solver.is_iterative and not has_rows)
+    if isinstance(formulation, K1) and not is_separable and needs_no_factor:
+        # K1's own right-hand side takes a factor of the first block, which would leave the solver little to do.
+        return cast(Formulation, Viewed(K2(), kind, "the saddle point that K1 comes from"))
+    return formulation if kind == formulation.kind else cast(Formulation, Viewed(formulation, kind, name))
