@@ -51,6 +51,7 @@ class Preconditioner(Part):
     keeps_constraints: ClassVar[bool] = False
     nonzeros: int = 0
     patience: float = math.inf
+    _enough: float = math.inf  # iterations beyond which only rounding is left to fight, if it is a complete factor
 
     @abstractmethod
     def update(self, system: LinearSystem) -> None:

@@ -21,6 +21,9 @@ _LEAST_PIVOT = 1e-15
 # Shifts start just above rounding, since any more spoils the factor of an ill-conditioned matrix.
 _LEAST_SHIFT, _SHIFT_GROWTH = 1e-14, 10.0
 
+# With an update of at least this fraction of a row's length, a scan finds its entries sooner than a list does.
+_SCANNED = 16
+
 
 class TriangularFactor(NamedTuple):
     """The symmetric matrix ``(I + U)ᵀ diag(pivots) (I + U)``, for a strictly upper triangular ``U``."""
@@ -68,7 +71,7 @@ class IncompleteCholesky:
 
     def __init__(self, pattern: Pattern, reorder: bool = True) -> None:
         n = pattern.shape[0]
-        self.pattern, self.shift, self.is_complete = pattern, 0.0, False
+        self.pattern, self.shift, self._next_shift, self.is_complete = pattern, 0.0, 0.0, False
         self._order, self._most = np.arange(n), n * (n - 1) // 2
         if reorder:
             self._order, _, counts = order_elimination(pattern, "amd")
@@ -94,10 +97,13 @@ class IncompleteCholesky:
             raise Breakdown("the matrix to factorize incompletely is not positive definite")
         size = int(_starts(np.array([min(len(self._entries) + fill * n, self._most)]))[-1])
         factor = np.zeros(n + 1, np.uint32), np.empty(size, np.uint32), np.empty(size)
-        shift = self.shift / _SHIFT_GROWTH**2 * (self.shift > _LEAST_SHIFT)  # the last matrix needed about as much
+        shift = first = self._next_shift
         while True:
             pivots, lists = diagonal + shift, _Lists(*np.full((5, n), -1))
             dropped = _factorize(upper, min(fill, n), factor, pivots, lists, np.zeros(n), np.empty(n))
+            if dropped == 0 and shift == first > _LEAST_SHIFT:  # that shift was for dropped entries
+                shift = first = 0.0
+                continue
             if dropped >= 0:
                 break
             if shift > n:  # a positive definite matrix is diagonally dominant by now
@@ -107,6 +113,8 @@ class IncompleteCholesky:
         pattern = Pattern((n, n), indptr, indices[: indptr[-1]])
         self._factor, self._scale = TriangularFactor(Matrix(pattern, values[: indptr[-1]]), pivots), scale
         self.shift, self.is_complete = shift, dropped == 0
+        # The next matrix needs about as much. Each try costs a factorization, so only a success leads to a long leap.
+        self._next_shift = max(shift / _SHIFT_GROWTH ** (1 + (shift == first)), min(shift, _LEAST_SHIFT))
 
     def solve(self, rhs: Vector) -> Vector:
         """Return the solution with the latest factor."""
@@ -208,19 +216,56 @@ def _gather_row(upper: _Rows, factor: _Rows, pivots: Vector, lists: _Lists, j: i
         i = upper[1][p]
         row[i], lists.seen[i], lists.columns[size] = upper[2][p], j, i
         size += 1
-    k = lists.waiting[j]
+    k, is_scanned = lists.waiting[j], False
     while k >= 0:
-        place, following = lists.cursor[k], lists.following[k]
-        weight = values[place] * pivots[k]
-        for p in range(place + 1, indptr[k + 1]):
-            i = indices[p]
-            if lists.seen[i] != j:
-                row[i], lists.seen[i], lists.columns[size] = 0.0, j, i
-                size += 1
-            row[i] -= weight * values[p]
-        _enqueue(factor, lists, k, place + 1)
+        place, following, end = lists.cursor[k] + 1, lists.following[k], signed(indptr[k + 1])
+        weight, left = values[place - 1] * pivots[k], end - place
+        is_scanned = is_scanned or left * _SCANNED > len(row) - j
+        if not is_scanned:
+            for p in range(place, end):
+                i = indices[p]
+                if lists.seen[i] != j:
+                    lists.seen[i], lists.columns[size] = j, i
+                    size += 1
+        _subtract(row, weight, indices[place:end], values[place:end])
+        _enqueue(factor, lists, k, place)
         k = following
+    return _scan(row, j, lists.columns) if is_scanned else size
+
+
+@subroutine
+def _subtract(row: Vector, weight: float, indices: Indices, values: Vector) -> None:
+    if len(indices) and signed(indices[-1] - indices[0]) == len(indices) - 1:  # no gaps, so it vectorizes
+        part = row[indices[0] :]
+        for p in range(len(values)):
+            part[p] -= weight * values[p]
+    else:
+        for p in range(len(values)):
+            row[indices[p]] -= weight * values[p]
+
+
+@subroutine
+def _scan(row: Vector, j: int, columns: Integers) -> int:
+    size = 0
+    for i in range(j + 1, len(row)):
+        columns[size] = i
+        size += row[i] != 0
     return size
+
+
+@subroutine
+def _choose(row: Vector, columns: Integers, size: int, keep: int, keys: Vector) -> None:
+    """Move the columns of the `keep` largest entries to the front, in ascending order."""
+    if keep < size:
+        for q in range(size):
+            keys[q] = -abs(row[columns[q]])
+        _move_largest_last(keys, columns, size, size - keep)
+    is_sorted = True
+    for q in range(keep):
+        keys[q] = columns[q]
+        is_sorted = is_sorted and (q == 0 or keys[q - 1] < keys[q])
+    if not is_sorted:
+        _move_largest_last(keys, columns, keep, keep)
 
 
 @kernel
@@ -233,16 +278,13 @@ def _factorize(upper: _Rows, fill: int, factor: _Rows, pivots: Vector, lists: _L
             return -1
         size = _gather_row(upper, factor, pivots, lists, j, row)
         keep = min(size, signed(upper[0][j + 1] - upper[0][j]) + fill)
-        for q in range(size):
-            keys[q] = -abs(row[columns[q]])
-        _move_largest_last(keys, columns, size, size - keep)
-        for q in range(keep):
-            keys[q] = columns[q]
-        _move_largest_last(keys, columns, keep, keep)
+        _choose(row, columns, size, keep, keys)
         for q in range(keep):
             i, place = columns[q], indptr[j] + q
             indices[place], values[place] = i, row[i] / pivots[j]
             pivots[i] -= row[i] * values[place]
+        for q in range(size):
+            row[columns[q]] = 0.0
         indptr[j + 1], dropped = indptr[j] + keep, dropped + size - keep
         _enqueue(factor, lists, j, signed(indptr[j]))
     return dropped

@@ -57,8 +57,8 @@ class Sparsified(Dropping):
 
     def _rebuild(self) -> None:
         super()._rebuild()
-        if self._has_outliers and self.drop_tuning and self.kept.all():
-            self.patience = _PATIENCE
+        if self._has_outliers and self.kept.all():
+            self.patience, self._enough = _PATIENCE if self.drop_tuning else math.inf, math.inf
 
     def improve(self) -> bool:
         if self.kept.all() and self.patience < math.inf:

@@ -68,6 +68,7 @@ class KrylovSolver(Solver):
 
     _system: LinearSystem | None = None
     _has_entries = True
+    _is_seen_whole = False
 
     def __init__(self, /, **options: Any) -> None:
         self._passed_on = {name: options.pop(name) for name in options.keys() - self._options.keys()}
@@ -85,12 +86,15 @@ class KrylovSolver(Solver):
             self.active_preconditioner = self._new_preconditioner(system.kind)
         self._system = system
         if system.size:
-            self.active_preconditioner.update(system.for_preconditioner())
+            self.active_preconditioner.update(seen := system.for_preconditioner())
+            self._is_seen_whole = seen is system
 
     def solve_system(self, rhs: Vector, rule: StoppingRule, guess: Vector | None = None) -> tuple[Vector, Report]:
         system, preconditioner = ready(self._system), ready(self.active_preconditioner)
         limit = min(self.krylov_max_iterations, preconditioner.patience, _MOST_SWEEPS * (len(rhs) + 1))
         limit = min(limit, getattr(rule, "most_iterations", limit))
+        if self._is_seen_whole:  # the loop then regularizes more, as it does for a direct solver
+            limit = min(limit, preconditioner._enough)
         solution, residual = (np.zeros(len(rhs)), rhs) if guess is None else (guess, rhs - system @ guess)
         error, iterations, gain = rule(residual), 0, math.inf
         while error > 1 and iterations < limit and gain >= _LEAST_GAIN:
