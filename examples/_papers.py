@@ -1,6 +1,7 @@
 """What the scripts that repeat the papers' experiments share: arguments, output, and stand-ins for the public files."""
 
 import argparse
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import pdcoo
-from pdcoo.analysis import compare
+from pdcoo.analysis import Table, compare
 
 # The papers' tables describe the problems as they stand.
 AS_PUBLISHED = {"presolve": False}
@@ -26,18 +27,22 @@ class Experiment:
             help="for the full experiment: a folder with the public files in netlib/ and maros-meszaros/",
         )
         parser.add_argument("--out", type=Path, default=Path("results") / name, help="[default: %(default)s]")
+        parser.add_argument("--page", type=Path, help="a Markdown page whose tables to renew, in a full experiment")
         arguments = parser.parse_args()
+        self.name, self.page = name, arguments.page
+        if self.page and not (arguments.folder and self.page.is_file()):
+            parser.error("--page needs the folder of public files, and a page that exists")
         self.folder, self.out, self.is_full = arguments.folder, arguments.out, arguments.folder is not None
         if self.is_full and not all((self.folder / part).is_dir() for part in ("netlib", "maros-meszaros")):
             parser.error(f"{self.folder} must hold the folders netlib and maros-meszaros")
         self.out.mkdir(parents=True, exist_ok=True)
 
     def files(self, names):
-        """Return the public files of these names, and say which are missing."""
+        """Return the public problems of these names, and say which are missing."""
         found = {path.name.split(".")[0].lower(): path for path in self.folder.glob("*/*.[mqMQ][pP][sS]*")}
         if missing := [name for name in names if name not in found]:
             print(f"Not found, and left out: {', '.join(missing)}")
-        return {name: found[name] for name in names if name in found}
+        return {name: pdcoo.read_mps(found[name]) for name in names if name in found}
 
     def collection(self, name, most_unknowns):
         """Return the problems of a collection that have at most so many rows and columns together."""
@@ -56,9 +61,38 @@ class Experiment:
         return comparison
 
     def show(self, name, table):
-        """Print a table, and save it for LaTeX."""
-        print(table, end="\n\n")
+        """Print a table, save it for LaTeX, and put it on the page if that has a place for it."""
+        print(table, end="\n\n", flush=True)
         table.save(self.out / f"{name}.tex")
+        if self.page:
+            mark, text = f"<!-- {self.name} {name} -->\n", Table(table.columns, table.rows).to_markdown()
+            old_table = re.escape(mark) + r"(\n(\|.*\n)+)?"
+            self.page.write_text(re.sub(old_table, lambda _: f"{mark}\n{text}\n", self.page.read_text("utf-8")), "utf-8")
+
+
+def run(problem, variant, **options):
+    """Return the result, or None unless the loop's own test has ended the run."""
+    result = pdcoo.solve(problem, variant=variant, **({"time_limit": 300} | AS_PUBLISHED | options))
+    return result if result.status in ("optimal", "stopped") else None
+
+
+def counts(*results):
+    """Return the total steps and Krylov iterations, or None if a run has failed."""
+    if None not in results:
+        return sum(result.iterations for result in results), sum(result.krylov_iterations for result in results)
+
+
+def beside(ours, published=None):
+    """Return a figure, or a pair of them, with the published ones in brackets."""
+
+    def text(figure):
+        if isinstance(figure, tuple | list):
+            return " / ".join(map(text, figure))
+        if figure is None or isinstance(figure, str):
+            return figure or "failed"
+        return f"{figure:,.0f}" if figure == round(figure) or abs(figure) >= 100 else f"{figure:.3g}"
+
+    return f"{text(ours)} ({text(published)})" if published else text(ours)
 
 
 def linear_program(n, m, *, seed=0, dense_columns=0, dense_rows=0):

@@ -1,57 +1,52 @@
 """The experiments of Gondzio, Pougkakiotis and Pearson (ERGO 21-004, section 4), all at six digits."""
 
-import numpy as np
 import scipy.sparse as sp
-from _papers import Experiment, linear_program
+from _papers import Experiment, beside, counts, linear_program, run
+from _published import GENERAL
 
 import pdcoo
 from pdcoo.analysis import Table
 
-NAMES = {
-    1: "blend fit1p fit2p forplan israel seba",
-    2: "beaconfd blend d6cube fit1d fit2d israel standata standgub standmps wood1p",
-    3: "agg dfl001 fit1p fit2p pilot qap12 qap15 seba",
-    4: "cvxqp2_l cvxqp2_m dual3 gouldqp3 mosarqp2 powell20 q25fv47 qetamacr qisrael qship12l stcqp1 stcqp2 ubh1",
-}
 experiment = Experiment(__doc__, "general-preconditioners")
 if experiment.is_full:
-    problems = {table: experiment.files(names.split()) for table, names in NAMES.items()}
+    problems = {table: experiment.files(published) for table, published in GENERAL.items()}
 else:
     with_columns = {"dense columns": linear_program(1200, 300, dense_columns=5)}
     with_rows = {"dense rows": linear_program(1200, 300, dense_rows=10)}
-    quadratic = {"rand": pdcoo.gallery.rand(500, 200), "rnd": pdcoo.gallery.rnd(500)}
-    problems = {1: with_columns, 2: with_rows, 3: with_columns | with_rows, 4: quadratic}
+    problems = {1: with_columns, 2: with_rows, 3: with_columns, 4: {"rand": pdcoo.gallery.rand(300, 100)}}
+
+
+def as_published(problem, variant, **options):
+    """Run the paper's loop with its inner rule. Dropped columns leave nothing behind."""
+    return run(problem, f"{variant}/IPPMM-paper", tol=1e-6, inner_rule="GeneralPaper", drop_keep_diagonal=False, **options)
+
 
 # Tables 1 and 2: with the threshold off, only the dense columns or rows are left out.
-for table, spared in ((1, "rows"), (2, "columns")):
-    variants = {"whole": "K1/LDL", "sparsified": f"K1/PCG+sparsified:drop_threshold=0,sparsified_dense_{spared}=0"}
-    comparison = experiment.compare(f"table-{table}", problems[table], variants, tol=1e-6)
+for table, left_out, spared in ((1, "columns", "rows"), (2, "rows", "columns")):
     rows = []
-    for name in comparison.problems:
-        whole, run = (comparison.run(name, variant) for variant in variants)
-        solves = 2 * (run.iterations + 1)  # a predictor and a corrector, and two for the start
-        figures = whole.factor_nonzeros, run.factor_nonzeros, run.krylov_iterations / solves
-        rows.append([name, *figures] if run.verdict == "solved" else [name, None, None, None])
-    caption = f"Table {table}: without dense {'columns' if table == 1 else 'rows'}"
-    experiment.show(f"table-{table}", Table(["Problem", "Cholesky", "Sparsified", "CG for each solve"], rows, caption))
+    for name, problem in problems[table].items():
+        whole = run(problem, "K1/LDL", tol=1e-6)
+        result = as_published(problem, "K1/PCG+sparsified", drop_threshold=0, **{f"sparsified_dense_{spared}": 0})
+        sizes = [each and max(record.factor_nonzeros for record in each.history) for each in (whole, result)]
+        figures = *sizes, result and result.krylov_iterations / (2 * result.iterations)  # two solves for each step
+        rows.append([name, *map(beside, figures, GENERAL[table].get(name, [None] * 3))])
+    columns = ["Problem", "Entries of K1's factor", "Of the sparsified one", "CG iterations for each solve"]
+    experiment.show(f"table-{table}", Table(columns, rows, f"Table {table}: without dense {left_out}"))
 
 # Tables 3 and 4
 LINEAR = {
-    "sparsified": "K1/PCG+sparsified:sparsified_dense_columns=15,sparsified_dense_rows=15",
-    "threshold only": "K1/PCG+sparsified:sparsified_dense_columns=0,sparsified_dense_rows=0",
-    "implicit": "K1/PCG+implicit",
+    "Up to 15 dense left out": ("K1/PCG+sparsified", {"sparsified_dense_columns": 15, "sparsified_dense_rows": 15}),
+    "The threshold only": ("K1/PCG+sparsified", {"sparsified_dense_columns": 0, "sparsified_dense_rows": 0}),
+    "implicit": ("K1/PCG+implicit", {}),
 }
-QUADRATIC = {
-    "block-diag": "K2/MINRES+block-diag",
-    "implicit": "K2/MINRES+block-diag+implicit",
-    "factored": "K2/MINRES+factored",
-}
+QUADRATIC = {name: (f"K2/MINRES+{name}", {}) for name in ("block-diag", "block-diag+implicit", "factored")}
 for table, variants in ((3, LINEAR), (4, QUADRATIC)):
-    comparison = experiment.compare(f"table-{table}", problems[table], variants, tol=1e-6)
-    for measure in ("krylov_iterations", "factor_nonzeros"):
-        shown = comparison.table(measure)
-        shown.caption = f"Table {table}. {shown.caption}"
-        experiment.show(f"table-{table}-{measure}", shown)
+    rows = []
+    for name, problem in problems[table].items():
+        results = [as_published(problem, variant, **options) for variant, options in variants.values()]
+        iterations = [result and result.krylov_iterations for result in results]
+        rows.append([name, *map(beside, iterations, GENERAL[table].get(name, [None] * 3))])
+    experiment.show(f"table-{table}", Table(["Problem", *variants], rows, f"Table {table}: Krylov iterations"))
 
 
 def diagonal_blocks(E):
@@ -63,20 +58,15 @@ def diagonal_blocks(E):
 
 
 # Tables 5 and 6. Our copy of the paper has lost its grids and weights, so only the trends can be compared.
-Implicit = pdcoo.build_variant(QUADRATIC["implicit"])
-variants = {"Diagonal": QUADRATIC["block-diag"], "Blocks": Implicit(block_hessian=diagonal_blocks), "Whole": Implicit}
-for table, generator in ((5, "poisson_control"), (6, "convection_diffusion_control")):
-    settings = [
-        (cells, alpha2) for cells in ((32, 64, 128) if experiment.is_full else (8, 16)) for alpha2 in (1e-2, 1e-6)
-    ]
-    calls = [f"gallery:{generator}({cells}, alpha2={alpha2})" for cells, alpha2 in settings]
-    comparison = experiment.compare(f"table-{table}", calls, variants, tol=1e-6)
-    counts = [comparison.values(measure)[name] for name in variants for measure in ("krylov_iterations", "iterations")]
-    rows = [
-        [*setting, *(None if np.isnan(count) else int(count) for count in row)]
-        for setting, row in zip(settings, np.transpose(counts), strict=True)
-    ]
-    columns = ["Cells", "alpha2", *(f"{name}: {count}" for name in variants for count in ("MINRES", "steps"))]
-    experiment.show(
-        f"table-{table}", Table(columns, rows, f"Table {table}: {generator}, by how much of the Hessian is kept")
-    )
+KEPT = {
+    "The Hessian's diagonal": ("K2/MINRES+block-diag", {}),
+    "The diagonals of its blocks": ("K2/MINRES+block-diag+implicit", {"block_hessian": diagonal_blocks}),
+    "All of it": ("K2/MINRES+block-diag+implicit", {}),
+}
+rows = []
+for generator in (pdcoo.gallery.poisson_control, pdcoo.gallery.convection_diffusion_control):
+    for cells in (32, 64, 128) if experiment.is_full else (8,):
+        results = [run(generator(cells), variant, tol=1e-6, **options) for variant, options in KEPT.values()]
+        rows.append([generator.__name__, cells, *(beside(counts(result)) for result in results)])
+caption = "Tables 5 and 6: steps / MINRES iterations, by how much of the Hessian is kept"
+experiment.show("table-5", Table(["Problem", "Cells", *KEPT], rows, caption))

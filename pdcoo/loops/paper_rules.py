@@ -50,6 +50,8 @@ class InexactPaper(InnerRule):
 class GeneralPaper(InexactPaper):
     """As `InexactPaper`, but leave at least the share ``min(0.1 μ, 1e-3)``. CG may take 100 iterations, MINRES 200.
 
+    A direction is then still taken if it has three correct digits.
+
     References
     ----------
     Gondzio, Pougkakiotis and Pearson, *General-purpose preconditioning for regularized interior point methods*,
@@ -65,5 +67,5 @@ class GeneralPaper(InexactPaper):
         return 100 if kind == Kind.POSITIVE_DEFINITE else 200
 
     def tolerated(self, point: Iterate, rhs: Residual, kind: Kind) -> float:
-        """Return ten times the share, or the measure of 1e-4 (CG) or 1e-3 (MINRES) of the right-hand side if more."""
-        return max(10.0, (1e-4 if kind == Kind.POSITIVE_DEFINITE else 1e-3) / self.share(point, rhs))
+        """Return the measure of three correct digits."""
+        return max(1e-3 / self.share(point, rhs), 1.0)
