@@ -5,17 +5,20 @@ counting and about halves the time that it takes to compile. Index arrays are un
 which spares every access the test for a negative index.
 """
 
+import gc
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
+
+from pdcoo.linalg._cache import keep_on_disk
 
 __all__ = [
     "Indices",
@@ -39,7 +42,7 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 # Casts for use inside kernels. Passing a literal through one also saves compiling a subroutine just for it.
-signed, unsigned = numba.intp, numba.uintp
+signed, unsigned = (int, int) if numba.config.DISABLE_JIT else (numba.intp, numba.uintp)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -54,10 +57,13 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile a function that Python calls."""
-    try:
-        return numba.njit(cache=True, nogil=True, **(_OPTIONS | options))(function)
-    except RuntimeError:  # no folder can be written, so every process compiles anew
-        return numba.njit(nogil=True, **(_OPTIONS | options))(function)
+    compiled = numba.njit(nogil=True, **(_OPTIONS | options))(function)
+    if function.__module__.partition(".")[0] == "pdcoo":
+        keep_on_disk(compiled)
+    else:  # it may use any of numba's features, which the fingerprint does not cover
+        with suppress(RuntimeError, AttributeError):  # no folder can be written, or compiling is switched off
+            compiled.enable_caching()
+    return compiled
 
 
 def exact_kernel(function: _Function) -> _Function:
@@ -83,7 +89,10 @@ def require(lengths_agree: bool) -> None:
 
 
 class _CompileWatch(event.Listener, threading.local):
-    """Add up the time that each thread spends on compiling and loading kernels, and announce compiling."""
+    """Add up the time that each thread spends on compiling and loading kernels, and announce compiling.
+
+    The garbage collector rests meanwhile: it would spend a fifth of that time on the compiler's objects.
+    """
 
     seconds = 0.0
     announce = has_announced = False
@@ -91,17 +100,20 @@ class _CompileWatch(event.Listener, threading.local):
 
     def on_start(self, event: Any) -> None:
         if self._depth == 0:
-            self._began = time.perf_counter()
+            self._began, self._was_collecting = time.perf_counter(), gc.isenabled()
+            gc.disable()
         self._depth += 1
         if event.kind == "numba:compile" and self.announce and not self.has_announced:
             self.has_announced = True
-            message = "Compiling pdcoo's numerical kernels. This takes up to half a minute, the first time only."
+            message = "Compiling pdcoo's numerical kernels. This takes some seconds, the first time only."
             print(message, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         self._depth -= 1
         if self._depth == 0:
             self.seconds += time.perf_counter() - self._began
+            if self._was_collecting:
+                gc.enable()
 
 
 _WATCH = _CompileWatch()
