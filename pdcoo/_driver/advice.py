@@ -1,4 +1,4 @@
-"""What a user can do about a solve that stopped short, where the data shows a cause."""
+"""What a user can do about a solve that found no optimum, where the data shows a cause."""
 
 from collections.abc import Sequence
 
@@ -15,6 +15,10 @@ _PARALLEL = 1e-15, 1e-4
 
 # Numbers that still span this ratio after scaling leave too few digits for the small ones.
 _WIDE = 1e10
+
+# The message of an infeasible result names at most this many rows, and none below this share of the heaviest one.
+_NAMED_ROWS = 3
+_LIGHT = 1e-6
 
 
 def advice(problem: Problem) -> str:
@@ -41,6 +45,19 @@ def advice(problem: Problem) -> str:
                 "units mends; drop the negligible ones, and those that stand for infinity"
             )
     return ". ".join(found)
+
+
+def where_to_look(problem: Problem, certificate: np.ndarray) -> str:
+    """Name the rows that weigh most in a Farkas proof: by multiplier times largest entry, so in any units."""
+    A = problem.A
+    sizes = np.zeros(len(certificate))
+    np.maximum.at(sizes, A.indices, np.abs(A.data))
+    limits = np.where(certificate > 0, problem.row_lower, np.where(certificate < 0, problem.row_upper, 0.0))
+    weights = np.abs(certificate * np.where(sizes > 0, sizes, limits))  # an empty row has only its limit
+    heavy = [i for i in np.argsort(-weights, kind="stable")[:_NAMED_ROWS] if weights[i] >= _LIGHT * weights.max()]
+    *others, last = (repr(problem.row_names[i]) if problem.row_names else str(i) for i in heavy)
+    subject = f"Rows {', '.join(others)} and {last} weigh" if others else f"Row {last} weighs"
+    return f"{subject} most in the proof; pdcoo.conflict or --conflict lists rows and bounds that conflict"
 
 
 def _sizes(values: np.ndarray) -> np.ndarray:

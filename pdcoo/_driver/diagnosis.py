@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from pdcoo._driver.advice import where_to_look
 from pdcoo._driver.run import Run
 from pdcoo._operators import is_operator
 from pdcoo.convex import Problem
@@ -60,7 +61,7 @@ class Diagnosis:
     @cached_property
     def _constraints(self) -> Original:
         """The constraints that can conflict."""
-        return self._original if self._original.softness is None else Original(_hard_constraints(self._problem))
+        return self._original if self._original.softness is None else Original(hard_constraints(self._problem))
 
     @cached_property
     def _quadratic(self) -> tuple[QuadraticProgram, Original] | None:
@@ -104,13 +105,16 @@ class Diagnosis:
         return certificates.proof_of_infeasibility(relaxed, self._constraints, candidates, x)
 
     def _conflict(self, proof: Vector | None) -> Outcome | None:
-        return None if proof is None else Outcome(Status.INFEASIBLE, "no point satisfies the constraints", proof)
+        if proof is None:
+            return None
+        advice = where_to_look(self._problem, proof)
+        return Outcome(Status.INFEASIBLE, f"no point satisfies the constraints. {advice}", proof)
 
     def infeasible(self, main: Run) -> Outcome | None:
         """Solve the elastic program: the first time with scaled rows and no huge bounds, and then as it stands."""
         if not (self._elastic_tries and self._begin):
             return None
-        is_first, whole = self._elastic_tries.pop(0), _hard_constraints(self._problem)
+        is_first, whole = self._elastic_tries.pop(0), hard_constraints(self._problem)
         problem = _without_huge_bounds(whole) if is_first else whole
         original, n = Original(problem), len(problem.c)
         weights = default_scaling(original).rows if is_first else np.ones(problem.A.shape[0])
@@ -183,7 +187,8 @@ def _as_quadratic(problem: Problem) -> QuadraticProgram | None:
     return QuadraticProgram(objective.c, Q=objective.Q + sp.diags_array(problem.d1**2), **shared)
 
 
-def _hard_constraints(problem: Problem) -> QuadraticProgram:
+def hard_constraints(problem: Problem) -> QuadraticProgram:
+    """Return the constraints that can conflict, with no objective. Soft rows stay, without their limits."""
     slack = np.where(getattr(problem, "d2", 0.0) > 0, np.inf, 0.0)
     return QuadraticProgram(
         np.zeros(len(problem.lower)),
