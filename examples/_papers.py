@@ -67,7 +67,9 @@ class Experiment:
         if self.page:
             mark, text = f"<!-- {self.name} {name} -->\n", Table(table.columns, table.rows).to_markdown()
             old_table = re.escape(mark) + r"(\n(\|.*\n)+)?"
-            self.page.write_text(re.sub(old_table, lambda _: f"{mark}\n{text}\n", self.page.read_text("utf-8")), "utf-8")
+            self.page.write_text(
+                re.sub(old_table, lambda _: f"{mark}\n{text}\n", self.page.read_text("utf-8")), "utf-8"
+            )
 
 
 def run(problem, variant, **options):

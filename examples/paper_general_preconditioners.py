@@ -18,7 +18,9 @@ else:
 
 def as_published(problem, variant, **options):
     """Run the paper's loop with its inner rule. Dropped columns leave nothing behind."""
-    return run(problem, f"{variant}/IPPMM-paper", tol=1e-6, inner_rule="GeneralPaper", drop_keep_diagonal=False, **options)
+    return run(
+        problem, f"{variant}/IPPMM-paper", tol=1e-6, inner_rule="GeneralPaper", drop_keep_diagonal=False, **options
+    )
 
 
 # Tables 1 and 2: with the threshold off, only the dense columns or rows are left out.

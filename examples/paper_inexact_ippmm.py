@@ -55,7 +55,7 @@ rows = []
 for wanted in (1e-1, 1e-3, 1e-5, 1e-7):
     system = min(systems[1:], key=lambda system: abs(np.log(system.barrier.mu / wanted)))
     B, W, mu = system.B.to_scipy().toarray(), system.W, system.barrier.mu
-    kept, identity, largest = W >= 10 * min(mu, 1), np.eye(len(B)), []
+    kept, identity, largest = 10 * min(mu, 1) <= W, np.eye(len(B)), []
     for delta in (mu, mu**1.5):
         factor = np.linalg.qr(np.vstack([(B * np.sqrt(W * kept)).T, np.sqrt(delta) * identity]), mode="r")
         dropped = scipy.linalg.solve_triangular(factor, B * np.sqrt(W * ~kept), trans="T")

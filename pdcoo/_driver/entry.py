@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pdcoo._driver.ahead import compile_ahead_when_needed
 from pdcoo._driver.driver import Driver
 from pdcoo.convex import Problem, require_problem
 from pdcoo.errors import NeedsEntries
@@ -20,6 +21,7 @@ _DATA = ("c", "Q", "offset", "maximize", "A", "row_lower", "row_upper", "lower",
 
 def solve(loop: InteriorPoint[Any], problem: Problem, start: Any) -> Result:
     require_problem(problem)
+    compile_ahead_when_needed()
     if conductor := loop._parts()[1]._conductor():
         return conductor.conduct(partial(_solve_here, loop, problem, start), partial(_digest, problem))
     return _solve_here(loop, problem, start)

@@ -1,14 +1,14 @@
 """What kernels in several threads need to share work: a counter, and flags to wait for."""
 
 import ctypes
+import operator
 import sys
 from typing import Any
 
 from llvmlite.binding import add_symbol
 from numba import types
-from numba.extending import intrinsic
 
-from pdcoo.linalg.jit import Integers, subroutine
+from pdcoo.linalg.jit import Integers, _primitive, subroutine
 
 if sys.platform == "win32":
     _system_yield = ctypes.windll.kernel32.SwitchToThread
@@ -48,9 +48,15 @@ def _type_raise(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
-increment = intrinsic(_type_increment)  # gives the value before
-raise_flag = intrinsic(_type_raise)  # whoever sees the flag also sees all that was written before it
-_load = intrinsic(_type_load)
+def _increment(array: Integers, index: int) -> int:
+    array[index] += 1
+    return array[index] - 1
+
+
+# Interpreted kernels run in one thread.
+increment = _primitive(_type_increment, _increment)  # gives the value before
+raise_flag = _primitive(_type_raise, lambda array, index: array.put(index, 1))  # publishes all earlier writes
+_load = _primitive(_type_load, operator.getitem)
 
 
 @subroutine

@@ -10,8 +10,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 from numpy import int32, uint8
+from numpy.lib.stride_tricks import as_strided
 
-from pdcoo.linalg.jit import Vector, subroutine
+from pdcoo.linalg.jit import _IS_INTERPRETED, Vector, subroutine
 
 add_symbol("pdcoo_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
 _dgemm = types.ExternalFunction("pdcoo_dgemm", types.void(*[types.voidptr] * 13))
@@ -42,8 +43,7 @@ _address = intrinsic(_type_address)
 
 
 @subroutine
-def subtract_product(rows: int, columns: int, depth: int, left: Block, right: Block, keep: float, out: Block) -> None:
-    """Set ``out = keep * out - left @ right.T``, where `out` is `rows` by `columns`."""
+def _by_blas(rows: int, columns: int, depth: int, left: Block, right: Block, keep: float, out: Block) -> None:
     _dgemm(
         _reference(uint8(_PLAIN)),
         _reference(uint8(_TRANSPOSED)),
@@ -59,3 +59,16 @@ def subtract_product(rows: int, columns: int, depth: int, left: Block, right: Bl
         _address(out[0], out[1]),
         _reference(int32(out[2])),
     )
+
+
+def _by_numpy(rows: int, columns: int, depth: int, left: Block, right: Block, keep: float, out: Block) -> None:
+    def view(block: Block, *shape: int) -> Vector:
+        values, first, step = block
+        return as_strided(values[first:], shape, (values.itemsize, values.itemsize * step))
+
+    result = view(out, rows, columns)
+    result[:] = (keep * result if keep else 0.0) - view(left, rows, depth) @ view(right, columns, depth).T
+
+
+# Sets ``out = keep * out - left @ right.T``, where `out` is `rows` by `columns`.
+subtract_product = _by_numpy if _IS_INTERPRETED else _by_blas

@@ -9,9 +9,10 @@ import os
 import pickle
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 
@@ -36,6 +37,11 @@ def _users_cache() -> Path:
     if chosen := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"):
         return Path(chosen)
     return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+
+
+def can_write() -> bool:
+    """Tell whether some folder takes new kernels."""
+    return write("probe", b"") is not None
 
 
 def read(name: str) -> bytes | None:
@@ -67,7 +73,8 @@ def write(name: str, content: bytes, choices: list[Path] | None = None) -> Path 
 class KernelCache:
     """What a numba dispatcher asks for a kernel before it compiles one, and hands the result to afterwards."""
 
-    used: set[str] = set()  # noqa: RUF012 - the names that this process has asked for, over all kernels
+    used: ClassVar[set[str]] = set()  # the names that this process has asked for, over all kernels
+    on_miss: ClassVar[Callable[[], object]] = bool  # called before any kernel is compiled
 
     def __init__(self, kernel: Any, default: Any) -> None:
         self._kernel, self._default = kernel, default
@@ -84,6 +91,7 @@ class KernelCache:
             self.used.add(name := self.file_name(argument_types))
             if content := read(name):
                 return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(content))
+            KernelCache.on_miss()
         return None
 
     def save_overload(self, argument_types: Any, compiled: Any) -> None:

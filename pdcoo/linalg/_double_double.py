@@ -4,12 +4,13 @@ Dekker, *A floating-point technique for extending the available precision*, Nume
 is about 1e-32 of its larger term, which is all that a factorization needs.
 """
 
+import math
+from fractions import Fraction
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
 
-from pdcoo.linalg.jit import exact_subroutine
+from pdcoo.linalg.jit import _primitive, exact_subroutine
 
 Pair = tuple[float, float]
 
@@ -21,7 +22,11 @@ def _type_fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), emit
 
 
-_fma = intrinsic(_type_fma)  # a * b + c, rounded once
+def _exact_fma(a: float, b: float, c: float) -> float:
+    return float(Fraction(a) * Fraction(b) + Fraction(c)) if math.isfinite(a * b + c) else a * b + c
+
+
+_fma = _primitive(_type_fma, _exact_fma)  # a * b + c, rounded once
 
 
 @exact_subroutine

@@ -14,6 +14,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pdcoo.linalg.jit import _IS_INTERPRETED
+
 T = TypeVar("T")
 
 # The pipeline at the top of the tree has one panel for each thread, and few factors have room for more.
@@ -33,7 +35,7 @@ def thread_limit(threads: int) -> Iterator[None]:
 
 
 def allowed_threads() -> int:
-    return _limit.get() or _default_threads()
+    return 1 if _IS_INTERPRETED else _limit.get() or _default_threads()
 
 
 @cache

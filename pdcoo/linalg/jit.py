@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from pdcoo.linalg._cache import keep_on_disk
@@ -41,8 +42,10 @@ Indices = NDArray[np.uint32]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
+
 # Casts for use inside kernels. Passing a literal through one also saves compiling a subroutine just for it.
-signed, unsigned = (int, int) if numba.config.DISABLE_JIT else (numba.intp, numba.uintp)
+signed, unsigned = (np.int64, np.int64) if _IS_INTERPRETED else (numba.intp, numba.uintp)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -64,6 +67,11 @@ def kernel(function: _Function, **options: Any) -> _Function:
         with suppress(RuntimeError, AttributeError):  # no folder can be written, or compiling is switched off
             compiled.enable_caching()
     return compiled
+
+
+def _primitive(typing: Callable[..., Any], interpreted: Callable[..., Any]) -> Any:
+    """Return a numba intrinsic, or the Python function that stands in for it under ``NUMBA_DISABLE_JIT=1``."""
+    return interpreted if _IS_INTERPRETED else intrinsic(typing)
 
 
 def exact_kernel(function: _Function) -> _Function:
@@ -91,7 +99,7 @@ def require(lengths_agree: bool) -> None:
 class _CompileWatch(event.Listener, threading.local):
     """Add up the time that each thread spends on compiling and loading kernels, and announce compiling.
 
-    The garbage collector rests meanwhile: it would spend a fifth of that time on the compiler's objects.
+    The garbage collector rests meanwhile: the compiler makes many objects, and frees few.
     """
 
     seconds = 0.0

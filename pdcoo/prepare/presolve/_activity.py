@@ -72,7 +72,7 @@ def is_implied_free(model: Model, j: int) -> bool:
     below, above, p = column.lower == -np.inf, column.upper == np.inf, column.first
     while p != END and not (below and above):
         entry = model.entries[p]
-        if model.rows[entry.row].size <= _SHORT_ROW:
+        if model.rows[entry.row].count <= _SHORT_ROW:
             refresh(model, signed(entry.row))
         if not model.rows[entry.row].is_stale:
             rising = signed(MOST if entry.value > 0 else LEAST)

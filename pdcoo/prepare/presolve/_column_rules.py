@@ -51,11 +51,11 @@ def dominated_columns(model: Model) -> None:
 @exact_subroutine
 def _copy_row(model: Model, row: Any, step: Any) -> None:
     """Keep an equation with its step, in entries that belong to no row or column."""
-    step.side, step.first, step.size, p = row.lower, model.totals[0].entries, row.size, row.first
-    for k in range(step.first, step.first + row.size):
+    step.side, step.first, step.count, p = row.lower, model.totals[0].entries, row.count, row.first
+    for k in range(step.first, step.first + row.count):
         copy, entry = model.entries[k], model.entries[p]
         copy.value, copy.column, copy.next_in_row, p = entry.value, entry.column, k + 1, entry.next_in_row
-    model.totals[0].entries += row.size
+    model.totals[0].entries += row.count
 
 
 @kernel
@@ -63,11 +63,11 @@ def slack_columns(model: Model) -> None:
     """Turn each equation that has a costless variable to itself into an inequality."""
     for j in range(len(model.columns)):
         column = model.columns[j]
-        if column.is_removed or column.is_curved or column.size != 1 or column.cost != 0:
+        if column.is_removed or column.is_curved or column.count != 1 or column.cost != 0:
             continue
         entry = model.entries[column.first]
         row = model.rows[entry.row]
-        if row.lower == row.upper and row.size <= len(model.entries) - model.totals[0].entries:
+        if row.lower == row.upper and row.count <= len(model.entries) - model.totals[0].entries:
             remove_column(model, j, 0.0)
             _copy_row(model, row, log_step(model, signed(SLACK), signed(entry.row), j, entry.value))
             row.lower = difference(row.lower, entry.value * extreme_bound(column, entry.value, signed(MOST)))

@@ -25,21 +25,22 @@ _SPARE_ENTRIES = 2
 
 def _record(floats: str, integers: str, flags: str = "") -> np.dtype[Any]:
     groups = (floats, np.float64), (integers, np.int32), (flags, np.bool_)
-    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
+    fields = np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
+    return np.dtype((np.record, fields))  # whose fields are attributes in uncompiled kernels too
 
 
 _ENTRY = _record("value", "row column next_in_row previous_in_row next_in_column previous_in_column")
 # `terms` sums the sizes of all that went into a row's bounds.
 # A stale row's activities are out of date. `largest` is its largest entry when that was last looked for, or 0.
-_ROW = _record("lower upper terms largest", "first size", "is_removed is_stale")
+_ROW = _record("lower upper terms largest", "first count", "is_removed is_stale")
 # An error in a variable grows by `growth` in those that were substituted. It is summed if any row of it is not stale.
-_COLUMN = _record("lower upper cost growth", "first size", "is_removed is_curved is_summed")
+_COLUMN = _record("lower upper cost growth", "first count", "is_removed is_curved is_summed")
 # A row's least or greatest activity: the sum of the finite terms and of their sizes, and the count of the others.
 _ACTIVITY = _record("total terms", "infinite")
 # `other` is a column, or the twin of a duplicate row. `value` is a fixed value, a pivot, a ratio or a sign.
 # A merged column has a `twin`, with the bounds that it had, and `side` is its own value while the twin has room.
-# A slack's row goes on changing, so its step keeps a copy: `size` entries from `first` on.
-_STEP = _record("value cost side lower upper", "kind row other twin first size", "gives_lower gives_upper")
+# A slack's row goes on changing, so its step keeps a copy: `count` entries from `first` on.
+_STEP = _record("value cost side lower upper", "kind row other twin first count", "gives_lower gives_upper")
 _TOTALS = _record("constant typical_cost", "entries steps removed")
 
 
@@ -68,7 +69,7 @@ def remaining(model: Model, Q: Matrix) -> tuple[Data, Integers, Integers]:
     is_kept = ~model.columns["is_removed"]
     rows, columns = (~model.rows["is_removed"]).nonzero()[0], is_kept.nonzero()[0]
     indptr = np.zeros(len(columns) + 1, np.uint32)
-    model.columns["size"][columns].cumsum(out=indptr[1:])
+    model.columns["count"][columns].cumsum(out=indptr[1:])
     cursor, indices, values = np.empty(len(is_kept), np.uint32), np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
     cursor[columns] = indptr[:-1]
     _collect(model.entries, model.rows, rows, cursor, indices, values)
@@ -93,14 +94,14 @@ def link(model: Model, i: int, j: int, value: float) -> None:
     if column.first != END:
         model.entries[column.first].previous_in_column = p
     row.first = column.first = p
-    row.size += 1
-    column.size += 1
+    row.count += 1
+    column.count += 1
 
 
 @exact_subroutine
 def unlink_from_row(model: Model, entry: Any) -> None:
     row = model.rows[entry.row]
-    row.size, row.is_stale = row.size - 1, True
+    row.count, row.is_stale = row.count - 1, True
     if entry.next_in_row != END:
         model.entries[entry.next_in_row].previous_in_row = entry.previous_in_row
     if entry.previous_in_row != END:
@@ -112,7 +113,7 @@ def unlink_from_row(model: Model, entry: Any) -> None:
 @exact_subroutine
 def unlink_from_column(model: Model, entry: Any) -> None:
     column = model.columns[entry.column]
-    column.size -= 1
+    column.count -= 1
     if entry.next_in_column != END:
         model.entries[entry.next_in_column].previous_in_column = entry.previous_in_column
     if entry.previous_in_column != END:
@@ -124,7 +125,7 @@ def unlink_from_column(model: Model, entry: Any) -> None:
 @exact_subroutine
 def find(model: Model, i: int, j: int) -> int:
     """Return the entry of a row and a column, or `END`."""
-    by_row = model.rows[i].size <= model.columns[j].size
+    by_row = model.rows[i].count <= model.columns[j].count
     p = model.rows[i].first if by_row else model.columns[j].first
     while p != END and not (model.entries[p].row == i and model.entries[p].column == j):
         p = model.entries[p].next_in_row if by_row else model.entries[p].next_in_column

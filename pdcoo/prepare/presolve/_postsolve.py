@@ -33,9 +33,9 @@ def _measure_lists(steps: Any, rows: Any, columns: Any, starts: Indices) -> None
         kind = steps[s].kind
         needs_row, needs_column = kind not in (FIX, DUPLICATE, MERGE), kind in (FIX, SUBSTITUTE)
         starts[2 * s + 1] = starts[2 * s] + (
-            steps[s].size if kind == SLACK else rows[steps[s].row].size if needs_row else 0
+            steps[s].count if kind == SLACK else rows[steps[s].row].count if needs_row else 0
         )
-        starts[2 * s + 2] = starts[2 * s + 1] + (columns[steps[s].other].size if needs_column else 0)
+        starts[2 * s + 2] = starts[2 * s + 1] + (columns[steps[s].other].count if needs_column else 0)
 
 
 @exact_kernel

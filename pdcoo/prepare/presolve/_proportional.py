@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdcoo.linalg.jit import Integers, Vector, exact_subroutine, kernel
+from pdcoo.linalg.jit import Integers, Vector, exact_subroutine, kernel, signed
 from pdcoo.prepare.presolve._edits import difference
 from pdcoo.prepare.presolve._model import END, Model
 
@@ -35,9 +35,9 @@ def _line(model: Model, by_row: bool, i: int) -> tuple[int, int, float]:
     """Return a line's first entry, its size, or 0 if it is not to be compared, and its cost."""
     if by_row:
         row = model.rows[i]
-        return row.first, 0 if row.is_removed else row.size, 0.0
+        return row.first, 0 if row.is_removed else row.count, 0.0
     column = model.columns[i]
-    return column.first, 0 if column.is_removed or column.is_curved else column.size, column.cost
+    return column.first, 0 if column.is_removed or column.is_curved else column.count, column.cost
 
 
 @exact_subroutine
@@ -58,7 +58,7 @@ def _hash(entries: Any, by_row: bool, first: int, cost: float) -> int:
     key, p = int(abs(cost) / largest * _STEPS + 0.25), first
     while p != END:
         place, value, p = _visit(entries[p], by_row)
-        mixed = (place * _SPREAD + int(abs(value) / largest * _STEPS + 0.25)) * _MIX
+        mixed = (signed(place) * _SPREAD + int(abs(value) / largest * _STEPS + 0.25)) * _MIX
         key += (mixed ^ (mixed >> 29)) * _SPREAD
     return (key ^ (key >> 32)) & _POSITIVE
 

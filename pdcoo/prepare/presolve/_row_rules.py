@@ -13,7 +13,7 @@ def singleton_rows(model: Model) -> None:
     """Turn each row with one entry into bounds on its variable."""
     for i in range(len(model.rows)):
         row = model.rows[i]
-        if row.is_removed or row.size != 1:
+        if row.is_removed or row.count != 1:
             continue
         entry = model.entries[row.first]
         if tighten_column(model, entry, row.lower, row.upper, row.terms):

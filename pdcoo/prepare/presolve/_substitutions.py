@@ -67,8 +67,8 @@ def _substitute(model: Model, pivot: Any) -> None:
 def _can_pivot(model: Model, pivot: Any) -> bool:
     """Tell whether a substitution is stable, keeps Q as it is, and adds no more entries than it removes."""
     row, column = model.rows[pivot.row], model.columns[pivot.column]
-    fill = signed(row.size - 1) * (column.size - 1)
-    if column.is_curved or fill >= row.size + column.size or fill > len(model.entries) - model.totals[0].entries:
+    fill = signed(row.count - 1) * (column.count - 1)
+    if column.is_curved or fill >= row.count + column.count or fill > len(model.entries) - model.totals[0].entries:
         return False
     allowed, p = _MOST_GROWTH * abs(pivot.value) / column.growth, row.first
     while p != END and row.largest <= allowed:
@@ -82,12 +82,12 @@ def doubleton_equations(model: Model) -> None:
     """Eliminate one variable of each equation that has two. The other takes over its bounds."""
     for i in range(len(model.rows)):
         row = model.rows[i]
-        if row.is_removed or row.size != 2 or row.lower != row.upper:
+        if row.is_removed or row.count != 2 or row.lower != row.upper:
             continue
         first, second = model.entries[row.first], model.entries[model.entries[row.first].next_in_row]
         if abs(first.value) < abs(second.value):
             first, second = second, first
-        size, other_size = model.columns[first.column].size, model.columns[second.column].size
+        size, other_size = model.columns[first.column].count, model.columns[second.column].count
         prefers_first = size <= (
             other_size if abs(first.value) == abs(second.value) else 2 * other_size + _SHORT_COLUMN
         )
@@ -108,8 +108,8 @@ def _shortest_equation(model: Model, j: int) -> int:
     best, size, p = END, _LONGEST_EQUATION + 1, model.columns[j].first
     while p != END:
         row = model.rows[model.entries[p].row]
-        if row.lower == row.upper and row.size < size and _can_pivot(model, model.entries[p]):
-            best, size = p, row.size
+        if row.lower == row.upper and row.count < size and _can_pivot(model, model.entries[p]):
+            best, size = p, row.count
         p = model.entries[p].next_in_column
     return best
 
@@ -122,9 +122,9 @@ def implied_free_columns(model: Model) -> None:
     """
     for j in range(len(model.columns)):
         column = model.columns[j]
-        if column.is_removed or column.is_curved or column.size == 0 or not is_implied_free(model, j):
+        if column.is_removed or column.is_curved or column.count == 0 or not is_implied_free(model, j):
             continue
-        if column.size > 1:
+        if column.count > 1:
             p = _shortest_equation(model, j)
             if p != END:
                 _substitute(model, model.entries[p])

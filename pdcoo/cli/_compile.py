@@ -1,0 +1,61 @@
+"""`pdcoo compile`."""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import click
+import numpy as np
+
+import pdcoo
+from pdcoo import gallery
+from pdcoo.cli._errors import clear_errors
+from pdcoo.linalg import _cache
+from pdcoo.objectives import Entropy
+
+# Between them these use the kernels of every built-in part.
+_VARIANTS = (
+    "K1/LDL",
+    "K1x/LDL",
+    "K2.5/MINRES",
+    "K3/GMRES",
+    "K3.5/CPCG",
+    "K2/LDL-extended",
+    "K1/PCG+ICF",
+    "K1/PCG+ILU0",
+    "K1/PCG+SSOR",
+    "K1/PCG+sparsified",
+    "K2/LDL/PDCO",
+    "K2/LDL/PotentialReduction",
+)
+
+
+@click.command("compile")
+def compile_kernels() -> None:
+    """Compile the kernels now, so that no solve has to. For containers and CI.
+
+    They go to the user's cache, and also into the installation if that can be written, where every user finds them.
+    """
+    with clear_errors(), warnings.catch_warnings(action="ignore"):
+        _exercise()
+        places = {_cache.write(name, content, [folder]) for name, content in _used() for folder in _cache.folders()}
+        if not (folders := sorted(str(place) for place in places if place)):
+            raise OSError("no cache can be written; set NUMBA_CACHE_DIR to a folder that can")
+        print(f"{len(_used())} kernels are ready in {' and '.join(folders)}")
+
+
+def _used() -> list[tuple[str, bytes]]:
+    return [(name, content) for name in _cache.KernelCache.used if (content := _cache.read(name))]
+
+
+def _exercise() -> None:
+    linear, quadratic = gallery.two_stage(3), gallery.rand(20, 12)
+    pdcoo.solve(quadratic, start=pdcoo.solve(quadratic))
+    pdcoo.solve(gallery.obstacle(40))
+    pdcoo.solve(pdcoo.QuadraticProgram(c=[1, 1], A=[[1, 2], [2, 1], [-1, -1]], row_upper=[1, 1, -1]))
+    pdcoo.solve(pdcoo.ConvexProgram(Entropy(np.ones(3)), A=np.ones((1, 3)), row_lower=1, row_upper=1, lower=0))
+    for variant in _VARIANTS:
+        pdcoo.solve(linear, variant=variant)
+    with tempfile.TemporaryDirectory() as folder:
+        pdcoo.write_mps(quadratic, path := Path(folder) / "model.mps")
+        pdcoo.read_mps(path)
