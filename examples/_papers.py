@@ -80,8 +80,9 @@ def run(problem, variant, **options):
 
 def counts(*results):
     """Return the total steps and Krylov iterations, or None if a run has failed."""
-    if None not in results:
-        return sum(result.iterations for result in results), sum(result.krylov_iterations for result in results)
+    if None in results:
+        return None
+    return sum(result.iterations for result in results), sum(result.krylov_iterations for result in results)
 
 
 def beside(ours, published=None):

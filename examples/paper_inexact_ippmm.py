@@ -48,7 +48,7 @@ else:
     collections = {"random LPs": medium, "gallery QPs": quadratic}
     showcase, small = linear_program(600, 300, dense_columns=20), medium["LP"]
 
-# Remark 1. The iterates are the paper's; the preconditioner of each is built anew, with C = 10 and two choices of delta.
+# Remark 1. The iterates are the paper's; each gets a new preconditioner, with C = 10 and two choices of delta.
 systems = []
 as_published(small, tol=1e-9, drop_threshold=0, callback=lambda now: systems.append(now.system))
 rows = []

@@ -69,7 +69,7 @@ def feasible_start(problem):
         if (problem.A @ x > problem.row_lower).all() and (problem.Q @ x + problem.c > 0).all():
             return x
     seen = []
-    options = {"presolve": False, "callback": lambda now: seen.append(now.point)}
+    options = {"presolve": False, "callback": lambda now: seen.append((now.x, now.y, now.z))}
     pdcoo.solve(problem, variant="K2/LDL/PotentialReduction", **options)
     for x, y, _ in seen:
         is_inside = (x > 0).all() and (problem.A @ x > problem.row_lower).all()

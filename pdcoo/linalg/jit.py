@@ -45,6 +45,8 @@ Mask = NDArray[np.bool_]
 _IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 # Casts for use inside kernels. Passing a literal through one also saves compiling a subroutine just for it.
+signed: Any
+unsigned: Any
 signed, unsigned = (np.int64, np.int64) if _IS_INTERPRETED else (numba.intp, numba.uintp)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
