@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-mpi lint docs clean
+.PHONY: demo test test-mpi lint docs papers clean
 
 demo: .venv/base
 	$(BIN)/pdcoo solve examples/microgrid.qps
@@ -25,6 +25,12 @@ lint: .venv/lint
 
 docs: .venv/docs
 	$(BIN)/sphinx-build -q -W --keep-going docs build/site
+
+# Renews the tables of docs/papers.md, from the public files in FOLDER.
+papers: .venv/test
+	for script in examples/paper_*.py examples/k25_for_krylov.py; do \
+		OMP_NUM_THREADS=1 $(BIN)/python $$script $(FOLDER) --page docs/papers.md || exit; \
+	done
 
 clean:
 	rm -rf .venv build dist *.egg-info

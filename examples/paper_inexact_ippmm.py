@@ -83,7 +83,7 @@ for name, problems in collections.items():
         row, published = [name, f"{tol:.0e}"], IPPMM_3.get((name, tol))
         for loop, solvers in (("IPPMM-paper", None), ("AuthorsRate", None), ("IPPMM", ("K1/PCG", "K2/MINRES"))):
             results = (
-                as_published(p, loop, solvers and solvers[not p.has_diagonal_hessian], tol=tol, time_limit=30)
+                as_published(p, loop, solvers and solvers[not p.has_diagonal_hessian], tol=tol, time_limit=10)
                 for p in problems.values()
             )
             ended = [counts(result) for result in results if result]
@@ -98,7 +98,8 @@ seen = []
 
 def watch(now):
     """Keep the system and its columns."""
-    seen[:] = now.system, now.preconditioner.kept.copy()
+    if now.preconditioner:
+        seen[:] = now.system, now.preconditioner.kept.copy()
     return now.record.iteration == 12
 
 

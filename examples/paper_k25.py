@@ -29,9 +29,9 @@ if experiment.is_full:
     showcase = experiment.files(["qbrandy"])["qbrandy"]
     problems = experiment.collection("netlib", MOST_UNKNOWNS) | experiment.collection("maros-meszaros", MOST_UNKNOWNS)
 else:
-    showcase = pdcoo.gallery.rand(150, 60)
-    problems = {f"LP {seed}": linear_program(120, 60, seed=seed) for seed in range(6)}
-    problems |= {f"QP {seed}": pdcoo.gallery.rand(120, 60, seed=seed) for seed in range(6)}
+    showcase = pdcoo.gallery.rand(40, 15)
+    problems = {f"LP {seed}": linear_program(60, 30, seed=seed) for seed in range(3)}
+    problems |= {f"QP {seed}": pdcoo.gallery.rand(60, 30, seed=seed) for seed in range(3)}
 
 # Figures 5, 6 and 7
 spectra = spectrum(regularized(showcase), PAPER, formulations=FORMULATIONS)

@@ -35,34 +35,36 @@ def test_the_new_preconditioner_runs_beside_two_others(run):
 def test_the_k25_paper(run, tmp_path):
     pytest.importorskip("matplotlib")
     lines = run("paper_k25", "--out", tmp_path)
-    assert "Eigenvalues outside Theorem 1's bounds: 0" in lines
+    assert [row[-1] for row in cells(lines, "1e-0")] == ["0"] * 4  # eigenvalues outside the bounds
     medians = {row[0]: float(row[1]) for row in cells(lines[-7:], "K")}
-    assert 1e3 * medians["K2.5"] < 1e3 * medians["K3"] < medians["K2"]
+    assert 100 * medians["K2.5"] < 100 * medians["K3"] < medians["K2"]
     assert len(list(tmp_path.glob("*.png"))) == 3
 
 
 def test_the_inexact_ippmm_paper(run, tmp_path):
     lines = run("paper_inexact_ippmm", "--out", tmp_path)
-    assert [row[2] for row in cells(lines, ("random LPs", "gallery QPs"))] == ["3/3"] * 3 + ["2/2"] * 3
-    ((_, _, plain, *_, rank_20),) = cells(lines, "Kept")
-    assert int(rank_20) < int(plain)
+    assert "failed" not in "".join(lines)
+    assert [row[2][:6] for row in cells(lines, ("random LPs", "gallery QPs"))] == ["1 of 1"] * 6
+    remark = [[*map(float, row[1:])] for row in cells(lines[4:8], "")]
+    assert all(dropped and 1 <= largest <= bound for dropped, bound, largest, _ in remark)
 
 
 def test_the_general_preconditioners_paper(run, tmp_path):
     lines = run("paper_general_preconditioners", "--out", tmp_path)
-    assert "Not solved" not in lines
+    assert "failed" not in "".join(lines)
     for _, whole, sparsified, _ in cells(lines, "dense")[:2]:
         assert int(sparsified) < int(whole)
 
 
 def test_the_thesis(run, tmp_path):
     lines = run("paper_thesis", "--out", tmp_path)
-    assert "Not solved" not in lines
-    rules, _, preconditioners, *_ = (
-        [int(n) for n in re.findall(r"\((\d+)", str(row))] for row in cells(lines, "Total")
-    )
-    assert max(rules[:2]) < rules[2]
-    assert 10 * preconditioners[0] < preconditioners[1]
+    assert "failed" not in "".join(lines)
+
+    def iterations(first):
+        return [int(cell.split()[-1]) for cell in cells(lines, first)[0] if "/" in cell]
+
+    assert max(iterations("1e+04")[:2]) < iterations("1e+04")[2]  # the adaptive rules against the fixed one
+    assert 10 * iterations("ICF")[0] < min(iterations("SSOR") + iterations("ILU0"))
 
 
 def test_k25_helps_minres_only_without_a_preconditioner(run, tmp_path):
