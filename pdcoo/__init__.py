@@ -1,6 +1,6 @@
 """Interior-point methods for linear, convex quadratic and smooth convex programs, built from replaceable parts.
 
-`solve` solves a `QuadraticProgram` or a `ConvexProgram`, and `read_mps` reads the first from a file.
+`solve` solves a `QuadraticProgram` or a `ConvexProgram`, and `read` reads the first from a file.
 `build_variant` combines a loop, a `Formulation` and a `Solver` into a class.
 """
 
@@ -10,10 +10,10 @@ from types import ModuleType as _Module
 from pdcoo import objectives
 from pdcoo.convex import ConvexProgram
 from pdcoo.core import Formulation, Kind, Layout, LinearSystem, NewtonEquations, Option, Preconditioner, Solver
-from pdcoo.errors import Breakdown, IncompatibleError, MPSError, MPSWarning, NotConvexError
+from pdcoo.errors import Breakdown, IncompatibleError, MPSError, MPSWarning, NotConvexError, RelaxationWarning
 from pdcoo.formulations import K1, K2, K3, K25, K35, K1x
 from pdcoo.interfaces import linprog, solve_qp
-from pdcoo.io import read_mps, write_mps
+from pdcoo.io import read, read_lp, read_mps, write_lp, write_mps
 from pdcoo.loops import IPPMM, PDCO, InteriorPoint, PotentialReduction, Snapshot
 from pdcoo.objectives import check_derivatives
 from pdcoo.preconditioners import (
@@ -87,6 +87,7 @@ __all__ = [
     "Preconditioner",
     "QuadraticProgram",
     "Record",
+    "RelaxationWarning",
     "Result",
     "Snapshot",
     "Solver",
@@ -96,9 +97,12 @@ __all__ = [
     "check_derivatives",
     "linprog",
     "objectives",
+    "read",
+    "read_lp",
     "read_mps",
     "solve",
     "solve_qp",
+    "write_lp",
     "write_mps",
 ]
 

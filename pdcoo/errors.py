@@ -1,6 +1,14 @@
 """The exceptions and warnings that pdcoo raises."""
 
-__all__ = ["Breakdown", "IncompatibleError", "MPSError", "MPSWarning", "NeedsEntries", "NotConvexError"]
+__all__ = [
+    "Breakdown",
+    "IncompatibleError",
+    "MPSError",
+    "MPSWarning",
+    "NeedsEntries",
+    "NotConvexError",
+    "RelaxationWarning",
+]
 
 
 class NotConvexError(ValueError):
@@ -16,11 +24,15 @@ class NeedsEntries(IncompatibleError):
 
 
 class MPSError(ValueError):
-    """A model file is malformed, or holds a kind of model that pdcoo does not solve."""
+    """A model file, MPS or LP, is malformed, or holds a kind of model that pdcoo does not solve."""
 
 
 class MPSWarning(UserWarning):
     """A model file was read in one of several ways that other programs take."""
+
+
+class RelaxationWarning(MPSWarning):
+    """A file's integer variables were read as continuous ones, as ``relax=True`` asked."""
 
 
 class Breakdown(ArithmeticError):

@@ -5,7 +5,7 @@ _QUOTE_LENGTH = 70
 
 
 class Fault(Exception):
-    """A reason to refuse a file. `read_mps` adds the file's name and the text of the line."""
+    """A reason to refuse a file. The reader adds the file's name and the text of the line."""
 
     def __init__(self, cause: str, line: int = 0) -> None:
         super().__init__(cause)
@@ -15,6 +15,10 @@ class Fault(Exception):
 
 class OutsideFields(Fault):
     """A word stands where fixed format has no field."""
+
+
+class Unquotable(Fault):
+    """The line at fault is not text, so the message does not show it."""
 
 
 def quote(text: bytes) -> str:

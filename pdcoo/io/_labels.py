@@ -1,7 +1,7 @@
 """Choose the names that a written file uses."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
 
 from pdcoo.io._text import FALSE_SPACES, normalize
@@ -19,14 +19,13 @@ _HEADERS = frozenset(["NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION"])
 class Labels:
     """Distinct names, each a single word, for the rows or the columns. `changed` maps old names to new."""
 
-    def __init__(self, given: Sequence[str] | None, size: int, prefix: str, *, lead_lines: bool) -> None:
-        self.names = [f"{prefix}{k}" for k in range(size)] if given is None else list(given)
+    def __init__(self, given: Sequence[str], to_word: Callable[[str], str] = str) -> None:
+        self.names = list(given)
         self.changed: dict[str, str] = {}
         self._taken = set(self.names)
         self._suffixes = count(2)  # shared, so that many clashes still take linear time
-        for k, name in enumerate(given or ()):
-            word = normalize(_UNWRITABLE.sub("_", name))
-            word += "_" if lead_lines and word.upper() in _HEADERS else ""
+        for k, name in enumerate(given):
+            word = to_word(name)
             if word != name:
                 self.names[k] = self.changed[name] = self.claim(word)
 
@@ -37,6 +36,17 @@ class Labels:
             name = f"{wish}_{next(self._suffixes)}"
         self._taken.add(name)
         return name
+
+
+def mps_row(name: str) -> str:
+    """Return a name like the given one that MPS can hold."""
+    return normalize(_UNWRITABLE.sub("_", name))
+
+
+def mps_column(name: str) -> str:
+    """Return a name like the given one that can also start a line of MPS."""
+    word = mps_row(name)
+    return f"{word}_" if word.upper() in _HEADERS else word
 
 
 def model_label(name: str) -> str:

@@ -50,8 +50,10 @@ class Table:
 class Reading:
     """One attempt to read a file, in fixed or in free format."""
 
-    def __init__(self, *, fixed: bool) -> None:
+    def __init__(self, *, fixed: bool, relax: bool) -> None:
         self.fixed = fixed
+        self.relax = relax
+        self.relaxed = 0  # how many columns are integer in the file
         self.progress = 0  # blocks of lines that fit the format
         self.spaced_line = 0  # the first line with a space inside a field
         self.numbered_line = 0  # the first line with a sequence number

@@ -9,6 +9,7 @@ from pdcoo._arrays import INFINITE_BOUND
 from pdcoo.io._faults import Fault, quote
 from pdcoo.io._layout import NAME, OWNER, TYPE, VALUE, Reading, Table, type_codes
 from pdcoo.io._matrices import Rows, split_pairs
+from pdcoo.io._model import discrete_fault
 from pdcoo.io._names import Names
 from pdcoo.io._ranges import add_width, is_long
 from pdcoo.io._sections import Section
@@ -16,15 +17,10 @@ from pdcoo.io._values import find_repeats, parse_limits
 from pdcoo.io._words import Indices, Mask, Texts
 from pdcoo.linalg import Vector
 
-_BOUNDS_WITH_VALUE = (b"LO", b"UP", b"FX")
-_BOUND_TYPES = (*_BOUNDS_WITH_VALUE, b"FR", b"MI", b"PL")
-_DISCRETE_BOUNDS = {
-    b"BV": "binary",
-    b"LI": "integer",
-    b"UI": "integer",
-    b"SC": "semi-continuous",
-    b"SI": "semi-integer",
-}
+_BOUNDS_WITH_VALUE = (b"LO", b"UP", b"FX", b"LI", b"UI")
+_BOUND_TYPES = (b"LO", b"UP", b"FX", b"FR", b"MI", b"PL")
+_INTEGER_BOUNDS = {b"BV": "binary", b"LI": "integer", b"UI": "integer"}
+_SEMI_BOUNDS = {b"SC": "semi-continuous", b"SI": "semi-integer"}
 
 
 class _Stated(NamedTuple):
@@ -58,25 +54,27 @@ def read_row_limits(reading: Reading, sections: dict[str, Section], rows: Rows) 
     return lower[keep], upper[keep], _constant(rhs, rows)
 
 
-def read_bounds(reading: Reading, section: Section | None, columns: Names) -> tuple[Vector, Vector]:
-    """Return the lower and upper bounds of the columns."""
-    if section is None:
-        return np.zeros(len(columns)), np.full(len(columns), np.inf)
+def read_bounds(reading: Reading, section: Section | None, columns: Names, marked: Indices) -> tuple[Vector, Vector]:
+    """Return the lower and upper bounds of the columns, of which those in `marked` are integer."""
+    section = section or Section("BOUNDS", b"", 0, b"")
     blocks = [_read_bound_lines(reading, table, columns) for table in _merge_sets(reading, section, columns)]
     lines, sets, types, numbers, values = map(np.concatenate, zip(*blocks, strict=True))
-    sets_lower, sets_upper = ~np.isin(types, [b"UP", b"PL"]), ~np.isin(types, [b"LO", b"MI"])
+    sets_lower, sets_upper = ~np.isin(types, [b"UP", b"PL", b"UI"]), ~np.isin(types, [b"LO", b"MI", b"LI"])
     in_force = np.ones(len(lines), bool)
     for on_side in (sets_lower, sets_upper):  # an FX or FR line counts whole or not at all
         in_force[on_side] &= _in_force(numbers[on_side], sets[on_side])
 
-    def read_side(side: str, used: Mask, infinity: float) -> _Stated:
-        stated = _Stated(np.where(np.isin(types, _BOUNDS_WITH_VALUE), values, infinity)[used], lines[used])
+    def read_side(side: str, used: Mask, infinity: float, binary: float) -> _Stated:
+        implied = np.where(types == b"BV", binary, infinity)
+        stated = _Stated(np.where(np.isin(types, _BOUNDS_WITH_VALUE), values, implied)[used], lines[used])
         _check_repeated_bounds(reading, side, stated, numbers[used], columns)
         return _spread(stated, numbers[used], len(columns))
 
-    lower = read_side("lower", in_force & sets_lower, -np.inf)
-    upper = read_side("upper", in_force & sets_upper, np.inf)
+    lower = read_side("lower", in_force & sets_lower, -np.inf, 0.0)
+    upper = read_side("upper", in_force & sets_upper, np.inf, 1.0)
     upper.values[upper.lines == 0] = np.inf
+    upper.values[np.setdiff1d(marked, numbers)] = 1.0  # an integer column that BOUNDS does not name is binary
+    reading.relaxed = len(np.union1d(marked, numbers[np.isin(types, list(_INTEGER_BOUNDS))]))
     _require_reachable(lower.values == np.inf, "a lower bound of +inf", columns, lower.lines)
     _require_reachable(upper.values == -np.inf, "an upper bound of -inf", columns, upper.lines)
     _free_below_negative_uppers(reading, lower, upper, columns)
@@ -153,7 +151,7 @@ def _constant(rhs: _Stated, rows: Rows) -> float:
 
 
 def _read_bound_lines(reading: Reading, table: Table, columns: Names) -> tuple[Indices, Texts, Texts, Indices, Vector]:
-    types = _read_bound_types(table)
+    types = _read_bound_types(table, reading.relax)
     has_value = table.filled[VALUE]
     lacks_value = np.isin(types, _BOUNDS_WITH_VALUE) & ~has_value
     if lacks_value.any():
@@ -166,16 +164,18 @@ def _read_bound_lines(reading: Reading, table: Table, columns: Names) -> tuple[I
     return table.lines, table.fields[OWNER].copy(), types, numbers, values
 
 
-def _read_bound_types(table: Table) -> Texts:
+def _read_bound_types(table: Table, relax: bool) -> Texts:
     types = type_codes(table.fields[TYPE])
-    known = np.isin(types, _BOUND_TYPES)
+    known = np.isin(types, [*_BOUND_TYPES, *(_INTEGER_BOUNDS if relax else ())])
     if known.all():
         return types
     at = known.argmin()
     kind = types[at]
     cause = f"bound type {quote(table.fields[TYPE, at])} is not LO, UP, FX, FR, MI or PL"
-    if kind in _DISCRETE_BOUNDS:
-        feature = f"{_DISCRETE_BOUNDS[kind]} variables ({kind.decode()})"
+    if kind in _INTEGER_BOUNDS:
+        raise discrete_fault(f"{_INTEGER_BOUNDS[kind]} variables ({kind.decode()})", table.lines[at])
+    if kind in _SEMI_BOUNDS:
+        feature = f"{_SEMI_BOUNDS[kind]} variables ({kind.decode()})"
         cause = f"{feature} are not supported: pdcoo solves continuous problems only"
     raise Fault(cause, table.lines[at])
 

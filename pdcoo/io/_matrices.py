@@ -1,6 +1,5 @@
 """Read ROWS, COLUMNS and the quadratic sections."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from pdcoo.io._words import Indices, Mask, Texts
 from pdcoo.linalg import Vector
 
 _ROW_TYPES = (b"N", b"E", b"L", b"G")
-_MARKER = re.compile(rb"\n[^\S\n][^\n$]*'MARKER'(.*)", re.IGNORECASE)
 
 # The two halves of a QMATRIX may differ by rounding in the last digits that writers print.
 _ROUNDING_ASYMMETRY = 1e-9
@@ -89,16 +87,8 @@ def _choose_objective(names: Names, is_free: Mask, section: Section | None) -> i
     return names.index[name]
 
 
-def refuse_markers(section: Section) -> None:
-    """Refuse the marker lines of COLUMNS, which fit the fields of neither format."""
-    if b"'" in section.body and (marker := _MARKER.search(section.body)):
-        line = section.line + section.body.count(b"\n", 0, marker.end())
-        feature = "integer variables" if b"INT" in marker[1].upper() else "markers"
-        raise Fault(f"{feature} are not supported: pdcoo solves continuous problems only", line)
-
-
-def read_columns(reading: Reading, section: Section, rows: Rows) -> tuple[Names, Vector, sp.csc_array]:
-    """Return the columns, their costs and the constraint matrix."""
+def read_columns(reading: Reading, section: Section, rows: Rows) -> tuple[Names, Vector, sp.csc_array, Indices]:
+    """Return the columns, their costs, the constraint matrix, and the columns that stand between markers."""
     entries = _concatenate(
         _read_entries(table, rows.names, table.fields[OWNER]) for table in reading.tables(section, rows.names)
     )
@@ -115,7 +105,8 @@ def read_columns(reading: Reading, section: Section, rows: Rows) -> tuple[Names,
         in_objective = entries.rows == rows.objective
         costs[entries.columns[in_objective]] = entries.values[in_objective]
     matrix = _assemble(entries, len(rows.names), len(columns))
-    return columns, costs, matrix[np.flatnonzero(rows.is_constraint)]
+    marked = np.unique(entries.columns[np.searchsorted(section.markers, entries.lines) % 2 == 1])
+    return columns, costs, matrix[np.flatnonzero(rows.is_constraint)], marked
 
 
 def read_quadratic(reading: Reading, section: Section, rows: Rows, columns: Names) -> sp.csc_array:

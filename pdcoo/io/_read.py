@@ -1,41 +1,47 @@
-"""Read an MPS or QPS file in whichever format it is in."""
+"""Read a model from a file."""
 
 import sys
 import warnings
-from itertools import compress
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pdcoo.errors import MPSError, MPSWarning, NotConvexError
-from pdcoo.io._faults import Fault, OutsideFields, locate, quote
-from pdcoo.io._layout import Reading
-from pdcoo.io._limits import read_bounds, read_row_limits
-from pdcoo.io._matrices import read_columns, read_quadratic, read_rows, refuse_markers
-from pdcoo.io._sections import QUADRATIC_SECTIONS, Outline, read_outline
-from pdcoo.io._source import MAX_LINE_LENGTH, MAX_SIZE, Source, load_bytes, name_of
+from pdcoo.errors import MPSError, MPSWarning, NotConvexError, RelaxationWarning
+from pdcoo.io._faults import Fault, Unquotable, locate, quote
+from pdcoo.io._lp.text import is_lp
+from pdcoo.io._model import Model
+from pdcoo.io._mps import parse_mps
+from pdcoo.io._source import MAX_LINE_LENGTH, MAX_LP_LINE_LENGTH, MAX_SIZE, Source, load_bytes, name_of
 from pdcoo.io._text import check_encoding, find_line, hint_at_spaces, to_text
 from pdcoo.problem import QuadraticProgram
 
 
-def read_mps(
-    source: Source, *, encoding: str | None = None, max_size: int = MAX_SIZE, max_line_length: int = MAX_LINE_LENGTH
+def read(
+    source: Source,
+    *,
+    relax: bool = False,
+    encoding: str | None = None,
+    max_size: int = MAX_SIZE,
+    max_line_length: int | None = None,
 ) -> QuadraticProgram:
-    """Read a linear or quadratic program from an MPS or QPS file.
+    """Read a linear or quadratic program from a file in MPS, QPS or CPLEX LP format.
 
-    The content, not the file's name, tells fixed from free format, the text encoding, and whether the
-    file is compressed with gzip, bzip2 or xz. Variables lie in ``[0, inf)`` unless the file bounds them.
+    The content, not the file's name, tells the format, the text encoding, and whether the file is
+    compressed with gzip, bzip2 or xz. Variables lie in ``[0, inf)`` unless the file bounds them.
 
     Parameters
     ----------
     source : str, path-like or file object
         The file. An open one, binary or text, is read from where it stands and left open.
+    relax : bool, optional
+        Read integer variables as continuous ones, within their bounds. Otherwise they are refused.
     encoding : str, optional
         The code page of a file that does not mark its own encoding. By default UTF-8, or else Latin-1.
     max_size : int, optional
         The most bytes to accept, after decompression. By default 2 GiB.
     max_line_length : int, optional
-        The most bytes to accept in one line. By default 1 MiB.
+        The most bytes to accept in one line. By default 1 MiB, and 16 MiB in LP format.
 
     Returns
     -------
@@ -54,20 +60,69 @@ def read_mps(
     -----
     MPSWarning
         Once for each kind of form that other programs read differently.
+    RelaxationWarning
+        If integer variables were relaxed.
     """
+    return _read(None, source, relax, encoding, max_size, max_line_length)
+
+
+def read_mps(
+    source: Source,
+    *,
+    relax: bool = False,
+    encoding: str | None = None,
+    max_size: int = MAX_SIZE,
+    max_line_length: int = MAX_LINE_LENGTH,
+) -> QuadraticProgram:
+    """Read a file that must be MPS or QPS, in fixed or in free format. All else is as in `read`."""
+    return _read(parse_mps, source, relax, encoding, max_size, max_line_length)
+
+
+def read_lp(
+    source: Source,
+    *,
+    relax: bool = False,
+    encoding: str | None = None,
+    max_size: int = MAX_SIZE,
+    max_line_length: int = MAX_LP_LINE_LENGTH,
+) -> QuadraticProgram:
+    """Read a file that must be in the CPLEX LP format. All else is as in `read`."""
+    return _read(_parse_lp, source, relax, encoding, max_size, max_line_length)
+
+
+def _parse_lp(text: bytes, relax: bool, is_guess: bool) -> Model:
+    from pdcoo.io._lp.reader import parse_lp  # a solve from an MPS file starts sooner
+
+    return parse_lp(text, relax, is_guess)
+
+
+def _read(
+    parse: Callable[[bytes, bool, bool], Model] | None,
+    source: Source,
+    relax: bool,
+    encoding: str | None,
+    max_size: int,
+    max_line_length: int | None,
+) -> QuadraticProgram:
     file, text = name_of(source), b""
     check_encoding(encoding)
-    limits = _as_limit("max_size", max_size), _as_limit("max_line_length", max_line_length)
+    if not isinstance(relax, bool | np.bool_ | int):
+        raise ValueError(f"relax must be True or False, not {relax!r}")
+    longest = None if max_line_length is None else _as_limit("max_line_length", max_line_length)
+    limits = _as_limit("max_size", max_size), longest
     try:
-        text, guesses = to_text(*load_bytes(source, encoding, *limits))
-        outline = read_outline(text)
-        refuse_markers(outline.sections["COLUMNS"])
-        reading, data = _read_either_format(outline)
+        text, is_guess = to_text(*load_bytes(source, encoding, *limits))
+        parse = parse or (_parse_lp if is_lp(text) else parse_mps)
+        model = parse(text, bool(relax), is_guess)
     except Fault as fault:
-        raise MPSError(_explain(fault, file, text)) from None
-    problem = _build(file, outline, data)
-    for cause, line in [*guesses, *outline.warnings, *reading.warnings.values()]:
-        warnings.warn(f"{locate(file, line)}: {cause}", MPSWarning, stacklevel=2)
+        raise MPSError(_explain(fault, file, text, is_mps=parse is parse_mps)) from None
+    problem = _build(file, model)
+    for cause, line in model.warnings:
+        warnings.warn(f"{locate(file, line)}: {cause}", MPSWarning, stacklevel=3)
+    if model.relaxed:
+        variables = "1 integer variable is" if model.relaxed == 1 else f"{model.relaxed:,} integer variables are"
+        cause = f"this is the relaxation, in which {variables} continuous"
+        warnings.warn(f"{locate(file)}: {cause}", RelaxationWarning, stacklevel=3)
     return problem
 
 
@@ -77,63 +132,16 @@ def _as_limit(name: str, value: Any) -> int:
     return int(min(value, sys.maxsize))
 
 
-def _read_either_format(outline: Outline) -> tuple[Reading, dict[str, Any]]:
-    """Try fixed format first: it is the stricter, so most free-format files fail it at once."""
-    fixed, free = Reading(fixed=True), Reading(fixed=False)
+def _build(file: str, model: Model) -> QuadraticProgram:
     try:
-        data = _read_data(fixed, outline)
-    except Fault as fixed_fault:
-        try:
-            return free, _read_data(free, outline)
-        except Fault as free_fault:
-            # Blame the reading that got further. In a tie, a line that keeps to the columns is fixed.
-            in_columns = not isinstance(fixed_fault, OutsideFields)
-            if (fixed.progress, fixed_fault.line, in_columns) > (free.progress, free_fault.line, False):
-                raise fixed_fault from None
-            raise
-    if not (fixed.spaced_line or fixed.numbered_line):
-        return fixed, data
-    try:
-        free_data = _read_data(free, outline)
-    except Fault:
-        return fixed, data
-    if fixed.numbered_line:  # sequence numbers would hardly make sense as data by chance
-        cause = "read in free format, with data in columns 73-80; in fixed format it is a different model"
-        free.warn("format", cause, fixed.numbered_line)
-        return free, free_data
-    cause = "read in fixed format, with a space inside a name; in free format it is a different model"
-    fixed.warn("format", cause, fixed.spaced_line)
-    return fixed, data
-
-
-def _read_data(reading: Reading, outline: Outline) -> dict[str, Any]:
-    """Return the arguments of `QuadraticProgram` that depend on the format."""
-    sections = outline.sections
-    data: dict[str, Any] = {}
-    rows = read_rows(reading, sections["ROWS"], sections.get("OBJNAME"))
-    columns, data["c"], data["A"] = read_columns(reading, sections["COLUMNS"], rows)
-    data["row_lower"], data["row_upper"], data["offset"] = read_row_limits(reading, sections, rows)
-    data["lower"], data["upper"] = read_bounds(reading, sections.get("BOUNDS"), columns)
-    for keyword in sections.keys() & QUADRATIC_SECTIONS:
-        data["Q"] = read_quadratic(reading, sections[keyword], rows, columns)
-    for name, value in (("c", 0.0), ("lower", 0.0), ("upper", np.inf)):  # for columns that were declared late
-        data[name] = np.pad(data[name], (0, len(columns) - len(data[name])), constant_values=value)
-    data["A"].resize((data["A"].shape[0], len(columns)))
-    data["row_names"] = list(compress(rows.names.decode(), rows.is_constraint.tolist()))
-    data["column_names"] = columns.decode()
-    return data
-
-
-def _build(file: str, outline: Outline, data: dict[str, Any]) -> QuadraticProgram:
-    try:
-        return QuadraticProgram(**data, name=outline.name, maximize=outline.maximize)
+        return QuadraticProgram(**model.data)
     except NotConvexError as error:
         raise NotConvexError(f"{locate(file)}: {error}") from None
 
 
-def _explain(fault: Fault, file: str, text: bytes) -> str:
+def _explain(fault: Fault, file: str, text: bytes, is_mps: bool) -> str:
     message = f"{locate(file, fault.line)}: {fault.cause}"
-    if not (fault.line and text):
+    if not (fault.line and text) or isinstance(fault, Unquotable):
         return message
     line = find_line(text, fault.line).strip()
-    return f"{message}{hint_at_spaces(line)}. The line reads {quote(line)}"
+    return f"{message}{hint_at_spaces(line) if is_mps else ''}. The line reads {quote(line)}"

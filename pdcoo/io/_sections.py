@@ -44,6 +44,7 @@ class Section:
     argument: bytes
     line: int
     body: bytes
+    markers: tuple[int, ...] = ()  # the lines on which runs of integer columns start and end, in turn
 
     def content(self) -> Iterator[tuple[int, bytes]]:
         """Yield the number and text of each line that is neither blank nor a comment."""
@@ -144,7 +145,7 @@ def _check_header(section: Section, earlier: dict[str, Section]) -> None:
 
 
 def _format_hint(first_text: bytes) -> str:
-    return "this looks like LP format, so save the model as MPS" if _LP_FORMAT.match(first_text) else ""
+    return "this looks like LP format, which read and read_lp take" if _LP_FORMAT.match(first_text) else ""
 
 
 def _check_ending(end: Section, rest: Iterator[Section]) -> list[tuple[str, int]]:

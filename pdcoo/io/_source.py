@@ -12,7 +12,8 @@ from typing import IO, Any
 
 from pdcoo.errors import MPSError
 from pdcoo.io._faults import Fault, locate
-from pdcoo.io._text import count_lines
+from pdcoo.io._lp.text import HEAD_BYTES, is_lp
+from pdcoo.io._text import count_lines, glimpse
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase
 
@@ -21,6 +22,9 @@ MAX_SIZE = 2**31
 
 # Real lines stay under a few hundred bytes: most programs limit a name to 255.
 MAX_LINE_LENGTH = 2**20
+
+# In LP format a script may put a whole objective on one line. This holds about a million terms.
+MAX_LP_LINE_LENGTH = 2**24
 
 # How far reading can run past a limit. Large enough to hide the cost per call.
 _CHUNK_BYTES = 2**18
@@ -101,7 +105,9 @@ def name_of(source: Source) -> str:
     return name if name and isinstance(name, str) else "<stream>"
 
 
-def load_bytes(source: Source, encoding: str | None, max_size: int, max_line_length: int) -> tuple[bytes, str | None]:
+def load_bytes(
+    source: Source, encoding: str | None, max_size: int, max_line_length: int | None
+) -> tuple[bytes, str | None]:
     """Return the decompressed content, and its encoding if the caller or a text stream has settled that."""
     try:
         with _open(source) as file:
@@ -139,19 +145,23 @@ def _decompress(stream: _Stream) -> Iterator[bytes]:
     yield from iter(lambda: stream.read(_CHUNK_BYTES), b"")
 
 
-def _gather(chunks: Iterator[bytes], encoding: str | None, max_size: int, max_line_length: int) -> bytes:
+def _gather(chunks: Iterator[bytes], encoding: str | None, max_size: int, max_line_length: int | None) -> bytes:
     data, start = bytearray(), 0  # no line before `start` is too long
+    limit = max_line_length or MAX_LINE_LENGTH
     for chunk in chunks:
         data += chunk
         if len(data) > max_size:
             raise Fault(f"the text is larger than {max_size:,} bytes; to read it, raise max_size (--max-size)")
-        while (stop := start + max_line_length + 1) <= len(data):
+        while (stop := start + limit + 1) <= len(data):
             line_end = max(data.rfind(b"\n", start, stop), data.rfind(b"\r", start, stop))
-            if line_end < 0:
+            if line_end >= 0:
+                start = line_end + 1
+            elif not max_line_length and limit < MAX_LP_LINE_LENGTH and is_lp(glimpse(data[:HEAD_BYTES], encoding)):
+                limit = MAX_LP_LINE_LENGTH
+            else:
                 cause = (
-                    f"the line is longer than {max_line_length:,} bytes; "
-                    "if this is an MPS file, raise max_line_length (--max-line-length)"
+                    f"the line is longer than {limit:,} bytes; "
+                    "if this is an MPS or LP file, raise max_line_length (--max-line-length)"
                 )
                 raise Fault(cause, count_lines(data[:stop], encoding))
-            start = line_end + 1
     return bytes(data)

@@ -7,7 +7,7 @@ import codecs
 import re
 import unicodedata
 
-from pdcoo.io._faults import Fault
+from pdcoo.io._faults import Fault, Unquotable
 
 # A byte order mark or, without one, the zero bytes around a first character that is ASCII.
 # UTF-32 comes first because its little-endian forms start with UTF-16's.
@@ -18,6 +18,8 @@ _SIGNATURES = {
     re.compile(rb"\xfe\xff|\0[\t-~]"): "UTF-16-BE",
     re.compile(codecs.BOM_UTF8): "UTF-8",
 }
+
+GUESSED_ENCODING = "the text is not UTF-8, so it is read as Latin-1; if names look wrong, give encoding (--encoding)"
 
 # Everything but the ASCII control characters that are not white space.
 _TEXT_BYTES = b"\t\n\v\f" + bytes(range(0x20, 0x7F)) + bytes(range(0x80, 0x100))
@@ -51,16 +53,26 @@ def check_encoding(encoding: str | None) -> None:
         raise ValueError(f"unknown encoding {encoding!r}; examples are 'cp1252' and 'shift_jis'") from None
 
 
-def to_text(data: bytes, encoding: str | None) -> tuple[bytes, list[tuple[str, int]]]:
-    """Return the text, whatever its encoding and line ends, and a warning if its names may not be as meant."""
+def to_text(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
+    """Return the text, whatever its encoding and line ends, and whether the encoding is a guess."""
     encoding, is_guess = _marked_encoding(data) or encoding, False
     if encoding or not data.isascii():
         decoded, is_guess = _decode(data, encoding)
         data = normalize(decoded.lstrip("\ufeff")).encode(errors="replace")
-    text = _without_controls(_unify_line_ends(data.rstrip(_END_OF_FILE_MARK)))
+    return _unify_line_ends(data.rstrip(_END_OF_FILE_MARK)), is_guess
+
+
+def glimpse(data: bytes | bytearray, encoding: str | None) -> bytes:
+    """Return the start of a file, which may stop within a letter, as text."""
+    decoded = data.decode(_marked_encoding(data) or encoding or "latin-1", "replace")
+    return _unify_line_ends(decoded.lstrip("\ufeff").encode(errors="replace"))
+
+
+def screen_mps(text: bytes, is_guess: bool) -> tuple[bytes, list[tuple[str, int]]]:
+    """Return MPS text without control characters, and a warning if its names may not be as meant."""
+    text = _without_controls(text)
     if is_guess:
-        cause = "the text is not UTF-8, so it is read as Latin-1; if names look wrong, give encoding (--encoding)"
-        return text, _warn_outside_comments(cause, _BEYOND_ASCII, text)
+        return text, _warn_outside_comments(GUESSED_ENCODING, _BEYOND_ASCII, text)
     cause = "a name starts or ends with a no-break or invisible space, which counts as one of its letters"
     return text, [] if text.isascii() else _warn_outside_comments(cause, _FALSE_SPACE_AT_EDGE, text)
 
@@ -81,8 +93,7 @@ def normalize(text: str) -> str:
 
 def count_lines(data: bytes | bytearray, encoding: str | None) -> int:
     """Return the number of the line that the start of a file ends in."""
-    text = data.decode(_marked_encoding(data) or encoding or "latin-1", "replace")
-    return text.count("\n") + text.count("\r") - text.count("\r\n") + 1
+    return glimpse(data, encoding).count(b"\n") + 1
 
 
 def find_line(text: bytes, number: int) -> bytes:
@@ -130,11 +141,18 @@ def _without_controls(text: bytes) -> bytes:
     if not text.translate(None, _TEXT_BYTES):
         return text
     text = _COMMENT.sub(lambda comment: comment[0].translate(None, _CONTROLS), text)
-    if controls := text.translate(None, _TEXT_BYTES):
-        line = text.count(b"\n", 0, text.index(controls[0])) + 1
-        kind = "a terminal's color codes" if controls[0] == ord("\x1b") else "binary data"
-        raise Fault(f"control character {chr(controls[0])!r}: this looks like {kind}, not MPS text", line)
+    refuse_controls(text, "MPS")
     return text
+
+
+def refuse_controls(text: bytes, format_name: str, first_line: int = 1) -> None:
+    """Refuse control characters that are not white space."""
+    if controls := text.translate(None, _TEXT_BYTES):
+        line = text.count(b"\n", 0, text.index(controls[0])) + first_line
+        kind = "a terminal's color codes" if controls[0] == ord("\x1b") else "binary data"
+        raise Unquotable(
+            f"control character {chr(controls[0])!r}: this looks like {kind}, not {format_name} text", line
+        )
 
 
 def _warn_outside_comments(cause: str, pattern: re.Pattern[bytes], text: bytes) -> list[tuple[str, int]]:

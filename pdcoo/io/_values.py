@@ -1,4 +1,4 @@
-"""Turn fields into numbers, in bulk."""
+"""Turn fields into numbers, in bulk, and numbers into text."""
 
 import re
 
@@ -8,6 +8,9 @@ from pdcoo._arrays import INFINITE_BOUND
 from pdcoo.io._faults import Fault, quote
 from pdcoo.io._words import Indices, Texts
 from pdcoo.linalg import Vector
+
+# The usual spelling of infinity as the limit of a row.
+NO_LIMIT = 1e30
 
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"eE")
 _WITH_COMMA = re.compile(rb"[-+.\d]*,[-+.,\deEdD]+")
@@ -36,15 +39,24 @@ def find_repeats(keys: Indices) -> tuple[Indices, Indices]:
     return order[ties + 1], order[ties]
 
 
-def _parse(fields: Texts, lines: Indices) -> Vector:
+def parse_numbers(fields: Texts) -> Vector:
+    """Return numbers, with NaN for a field that is none."""
     texts = fields.tolist()
     numbers = _parse_plain(texts)
-    if numbers is None:
-        numbers = np.fromiter(map(_parse_one, texts), float, len(texts))
+    return np.fromiter(map(_parse_one, texts), float, len(texts)) if numbers is None else numbers
+
+
+def spell(number: float) -> str:
+    """Return the shortest text that reads back as the same float."""
+    return repr(number).removesuffix(".0")
+
+
+def _parse(fields: Texts, lines: Indices) -> Vector:
+    numbers = parse_numbers(fields)
     if np.isnan(numbers).any():
         at = np.isnan(numbers).argmax()
-        hint = "; write a decimal point and no comma" if _WITH_COMMA.fullmatch(texts[at]) else ""
-        raise Fault(f"{quote(texts[at])} is not a number{hint}", lines[at])
+        hint = "; write a decimal point and no comma" if _WITH_COMMA.fullmatch(fields[at]) else ""
+        raise Fault(f"{quote(fields[at])} is not a number{hint}", lines[at])
     return numbers
 
 

@@ -1,4 +1,4 @@
-"""Write a problem in free MPS format."""
+"""Write a problem in free MPS format or in LP format."""
 
 import bz2
 import gzip
@@ -18,8 +18,10 @@ import scipy.sparse as sp
 from pdcoo._arrays import INFINITE_BOUND
 from pdcoo.errors import MPSWarning
 from pdcoo.io._faults import locate
-from pdcoo.io._labels import Labels, model_label
+from pdcoo.io._labels import Labels, model_label, mps_column, mps_row
+from pdcoo.io._lp.writer import lp_lines, lp_word, require_lp_expressible
 from pdcoo.io._ranges import spell_width
+from pdcoo.io._values import NO_LIMIT, spell
 from pdcoo.io.atomic import replacing
 from pdcoo.problem import QuadraticProgram
 
@@ -35,9 +37,6 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], AbstractContextManager[Any]]] = {
 
 # Enough lines per call to hide its cost, and few enough to take no memory to speak of.
 _BATCH_LINES = 10_000
-
-# The usual spelling of infinity. An N row would not do for a free row, since readers drop those.
-_NO_LIMIT = 1e30
 
 
 def write_mps(problem: QuadraticProgram, path: str | os.PathLike[str]) -> None:
@@ -65,17 +64,64 @@ def write_mps(problem: QuadraticProgram, path: str | os.PathLike[str]) -> None:
     MPSWarning
         If names must change, such as those with spaces.
     """
+    _check_arguments("an MPS", problem, path)
+    rows, columns = _label(problem, mps_row, mps_column)
+    _require_expressible(problem)
+    title = {} if model_label(problem.name) == problem.name else {problem.name: model_label(problem.name)}
+    _warn_of_changes(path, columns.changed, rows.changed, title)
+    _save(Path(path), _lines(problem, rows, columns))
+
+
+def write_lp(problem: QuadraticProgram, path: str | os.PathLike[str]) -> None:
+    """Write a problem in the CPLEX LP format, from which `read_lp` gets every number and name back exactly.
+
+    Rows and columns without names are called ``r0, r1, ...`` and ``x0, x1, ...``. Other programs see a row with two
+    limits as two rows.
+
+    Parameters
+    ----------
+    problem : QuadraticProgram
+        The model.
+    path : str or path-like
+        The file, which is compressed if its name ends in ``.gz``, ``.bz2`` or ``.xz``. A file that exists is
+        replaced only once the new one is complete.
+
+    Raises
+    ------
+    ValueError
+        If the problem is matrix-free, or twice an entry of `Q` overflows.
+    OSError
+        If the file cannot be written.
+
+    Warns
+    -----
+    MPSWarning
+        If other programs will see changed names, such as ``x(1)`` for ``x[1]``. Comments keep the original ones.
+    """
+    _check_arguments("an LP", problem, path)
+    rows, columns = _label(problem, lp_word, lp_word)
+    require_lp_expressible(problem)
+    _warn_of_changes(path, columns.changed, rows.changed)
+    _save(Path(path), lp_lines(problem, rows, columns))
+
+
+def _check_arguments(kind: str, problem: Any, path: Any) -> None:
     if not isinstance(problem, QuadraticProgram) or problem.is_matrix_free:
-        raise ValueError(f"an MPS file holds a QuadraticProgram with explicit matrices, not {problem!r}")
+        raise ValueError(f"{kind} file holds a QuadraticProgram with explicit matrices, not {problem!r}")
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's name, not {type(path).__name__}")
-    target, (m, n) = Path(path), problem.A.shape
-    rows = Labels(problem.row_names, m, "r", lead_lines=False)
-    columns = Labels(problem.column_names, n, "x", lead_lines=True)
-    _require_expressible(problem)
-    if changes := _describe_changes(problem.name, rows, columns):
-        warnings.warn(f"{locate(str(target))}: {changes}", MPSWarning, stacklevel=2)
-    lines = _lines(problem, rows, columns)
+
+
+def _label(
+    problem: QuadraticProgram, row_word: Callable[[str], str], column_word: Callable[[str], str]
+) -> tuple[Labels, Labels]:
+    m, n = problem.A.shape
+    rows = Labels(problem.row_names, row_word) if problem.row_names else Labels([f"r{i}" for i in range(m)])
+    given = problem.column_names
+    return rows, Labels(given, column_word) if given else Labels([f"x{j}" for j in range(n)])
+
+
+def _save(target: Path, lines: Iterator[str]) -> None:
     with replacing(target) as file, _COMPRESSORS.get(target.suffix.lower(), nullcontext)(file) as stream:
         while batch := list(islice(lines, _BATCH_LINES)):
             stream.write("\n".join([*batch, ""]).encode())
@@ -92,13 +138,11 @@ def _require_expressible(problem: QuadraticProgram) -> None:
         raise ValueError(f"MPS cannot state the limits {limits} of row {name}: {reason}; make two rows of it")
 
 
-def _describe_changes(name: str, rows: Labels, columns: Labels) -> str:
-    changes = [*columns.changed.items(), *rows.changed.items()]
-    changes += [(name, model_label(name))] if model_label(name) != name else []
-    if not changes:
-        return ""
-    others = f" (and {len(changes) - 1:,} more changed)" if len(changes) > 1 else ""
-    return f"the name {changes[0][0]!r} would be misread, so it is written as {changes[0][1]!r}{others}"
+def _warn_of_changes(path: str | os.PathLike[str], *changed: dict[str, str]) -> None:
+    if changes := [change for names in changed for change in names.items()]:
+        others = f" (and {len(changes) - 1:,} more changed)" if len(changes) > 1 else ""
+        cause = f"the name {changes[0][0]!r} would be misread, so it is written as {changes[0][1]!r}{others}"
+        warnings.warn(f"{locate(str(Path(path)))}: {cause}", MPSWarning, stacklevel=3)
 
 
 def _lines(problem: QuadraticProgram, rows: Labels, columns: Labels) -> Iterator[str]:
@@ -112,12 +156,12 @@ def _lines(problem: QuadraticProgram, rows: Labels, columns: Labels) -> Iterator
     yield "COLUMNS"
     for column, cost, entries in zip(columns.names, problem.c.tolist(), _entries(problem.A, rows), strict=True):
         if cost or not entries:  # only an entry declares a column
-            yield f" {column} {objective} {_spell(cost)}"
+            yield f" {column} {objective} {spell(cost)}"
         yield from (f" {column} {entry}" for entry in entries)
     yield "RHS"
     if problem.offset:
-        yield f" {rhs_set} {objective} {_spell(-problem.offset)}"
-    yield from (f" {rhs_set} {row} {_spell(rhs)}" for row, _, rhs, _ in stated if rhs)
+        yield f" {rhs_set} {objective} {spell(-problem.offset)}"
+    yield from (f" {rhs_set} {row} {spell(rhs)}" for row, _, rhs, _ in stated if rhs)
     yield from _section("RANGES", (f" {range_set} {row} {width}" for row, _, _, width in stated if width))
     yield from _section("BOUNDS", _bound_lines(problem, bound_set, columns))
     triangle = zip(columns.names, _entries(sp.tril(problem.Q, format="csc"), columns), strict=True)
@@ -137,7 +181,7 @@ def _state_row(name: str, lower: float, upper: float) -> tuple[str, str, float, 
     if lower == upper:
         return name, "E", lower, ""
     if lower == -math.inf:
-        return name, "L", min(upper, _NO_LIMIT), ""
+        return name, "L", min(upper, NO_LIMIT), ""  # an N row would not do for a free row, since readers drop those
     width = "" if upper == math.inf else spell_width(lower, upper)
     # The smaller limit is the one to state: a sum with the larger would round its last digits away.
     return (name, "G", lower, width) if abs(lower) <= abs(upper) else (name, "L", upper, width)
@@ -147,22 +191,17 @@ def _entries(matrix: sp.csc_array, rows: Labels) -> Iterator[list[str]]:
     """Yield the pairs of row and value of each column."""
     for start, end in pairwise(matrix.indptr.tolist()):
         pairs = zip(matrix.indices[start:end].tolist(), matrix.data[start:end].tolist(), strict=True)
-        yield [f"{rows.names[row]} {_spell(value)}" for row, value in pairs]
+        yield [f"{rows.names[row]} {spell(value)}" for row, value in pairs]
 
 
 def _bound_lines(problem: QuadraticProgram, bound_set: str, columns: Labels) -> Iterator[str]:
     for column, lower, upper in zip(columns.names, problem.lower.tolist(), problem.upper.tolist(), strict=True):
         if lower == upper:
-            yield f" FX {bound_set} {column} {_spell(lower)}"
+            yield f" FX {bound_set} {column} {spell(lower)}"
             continue
         if lower == -math.inf:
             yield f" {'FR' if upper == math.inf else 'MI'} {bound_set} {column}"
         elif lower or upper < 0:  # a negative UP alone would free the lower bound
-            yield f" LO {bound_set} {column} {_spell(lower)}"
+            yield f" LO {bound_set} {column} {spell(lower)}"
         if upper < math.inf:
-            yield f" UP {bound_set} {column} {_spell(upper)}"
-
-
-def _spell(number: float) -> str:
-    """Return the shortest text that reads back as the same float."""
-    return repr(number).removesuffix(".0")
+            yield f" UP {bound_set} {column} {spell(upper)}"

@@ -1,0 +1,51 @@
+"""Comments by which a written file keeps what the format cannot state: any name, and a row with two limits.
+
+Other programs skip them, and read an equivalent model. A note that no longer fits its file is skipped here too, so
+no note can change what the model means.
+"""
+
+import re
+from contextlib import suppress
+from itertools import compress
+from typing import Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+_PREFIX = "\\ pdcoo "
+_NOTE = re.compile(rb"%b(model|column|row|range) (\S++) ?(\S*+)" % re.escape(_PREFIX).encode())
+
+# All but % and the backslash, and the signs that would close a comment in another style.
+_UNESCAPED = "!\"#$&'()+,:;<=>?@[]^`{|}"
+
+
+def write_note(kind: str, written: str, meant: str) -> str:
+    """Return the comment that gives a written name's original, or for a "range" the row with its upper limit."""
+    return f"{_PREFIX}{kind} {written} {quote(meant, _UNESCAPED, errors='surrogatepass')}".rstrip()
+
+
+def apply_notes(text: bytes, data: dict[str, Any]) -> None:
+    """Change the arguments of `QuadraticProgram` as the notes in a text say."""
+    notes: dict[bytes, dict[str, str]] = {b"model": {}, b"column": {}, b"row": {}, b"range": {}}
+    for kind, written, meant in _NOTE.findall(text):
+        with suppress(UnicodeError):
+            notes[kind][written.decode()] = unquote(meant.decode(), errors="surrogatepass")
+    if notes[b"range"]:
+        _join_ranges(notes[b"range"], data)
+    data["name"] = notes[b"model"].get("name", data["name"])
+    for key, originals in (("column_names", notes[b"column"]), ("row_names", notes[b"row"])):
+        if originals and len(set(names := [originals.get(name, name) for name in data[key]])) == len(names):
+            data[key] = names
+
+
+def _join_ranges(partners: dict[str, str], data: dict[str, Any]) -> None:
+    """Make one row of a ``>=`` row and the ``<=`` row right after it, if their terms are the same."""
+    names, matrix, lower, upper = (data[key] for key in ("row_names", "A", "row_lower", "row_upper"))
+    rows = np.array([k for k in range(len(names) - 1) if partners.get(names[k]) == names[k + 1]], int)
+    rows = rows[np.isfinite(lower[rows]) & (upper[rows] == np.inf) & (lower[rows + 1] == -np.inf)]
+    rows = rows[np.diff((matrix[rows] != matrix[rows + 1]).indptr) == 0]
+    upper[rows] = upper[rows + 1]
+    keep = np.ones(len(names), bool)
+    keep[rows + 1] = False
+    data |= {"A": matrix[keep], "row_lower": lower[keep], "row_upper": upper[keep]}
+    data["row_names"] = list(compress(names, keep.tolist()))

@@ -1,0 +1,69 @@
+"""Read a text in the CPLEX LP format."""
+
+from typing import Any
+
+import numpy as np
+
+from pdcoo.io._faults import Fault, quote
+from pdcoo.io._lp import grammar
+from pdcoo.io._lp.bounds import mark_free, read_bounds
+from pdcoo.io._lp.columns import Columns
+from pdcoo.io._lp.notes import apply_notes
+from pdcoo.io._lp.rows import mark_limits, read_rows, refuse_other_constraints
+from pdcoo.io._lp.scanner import COMPARISON, NAME, SIGNED
+from pdcoo.io._lp.sections import read_outline
+from pdcoo.io._lp.terms import Section, read_objective
+from pdcoo.io._lp.text import clean
+from pdcoo.io._lp.tokens import Tokens, split_tokens
+from pdcoo.io._model import Model, discrete_fault
+
+_GRAMMARS = {"objective": grammar.OBJECTIVE, "rows": grammar.ROWS, "bounds": grammar.BOUNDS}
+
+
+def parse_lp(text: bytes, relax: bool, is_guess: bool) -> Model:
+    """Return the model that a text in LP format states. `is_guess` tells that its encoding was guessed."""
+    cleaned = clean(text, is_guess)
+    parts, maximize, warnings = read_outline(split_tokens(cleaned.body, cleaned.is_spaced), cleaned.has_semicolons)
+    title, parts["objective"] = _cut_title(parts["objective"])
+    refuse_other_constraints(parts["rows"])
+    columns = Columns()
+    sections = {part: _read_section(part, tokens, columns) for part, tokens in parts.items()}
+    if len(title) and title.word(0) in columns.index:
+        raise title.fault(f"{quote(title.word(0))} is a variable, so it cannot name the objective with =", 0)
+    warnings += [*cleaned.warnings, *columns.check()]
+    integer, binary = (sections[part].columns[parts[part].find(NAME)] for part in ("integer", "binary"))
+    with np.errstate(over="ignore", invalid="ignore"):  # a sum that overflows is refused below
+        data = read_objective(sections["objective"], columns, warnings)
+        data |= read_rows(sections["rows"], len(columns), warnings)
+    _require_finite_sums(data)
+    data["lower"], data["upper"] = read_bounds(sections["bounds"], len(columns), binary, warnings)
+    for part in ("integer", "binary"):  # last, so that relax is not suggested for a file that it would not help
+        if len(parts[part]) and not relax:
+            raise discrete_fault(f"{part} variables", parts[part].line(0))
+    data |= {"name": cleaned.name, "maximize": maximize, "column_names": list(map(bytes.decode, columns.index))}
+    apply_notes(text, data)
+    return Model(data, sorted(warnings, key=lambda warning: warning[1]), len(np.union1d(integer, binary)))
+
+
+def _cut_title(objective: Tokens) -> tuple[Tokens, Tokens]:
+    """Split off the ``z =`` with which textbooks start an objective."""
+    has_title = objective.kinds[:2].tolist() == [NAME, COMPARISON] and objective.word(1) == b"="
+    length = 2 if has_title and not (objective.marks[:2] & SIGNED).any() else 0
+    return objective.select(slice(length)), objective.select(slice(length, None))
+
+
+def _read_section(part: str, tokens: Tokens, columns: Columns) -> Section:
+    values = tokens.values()
+    if part == "rows":
+        mark_limits(tokens)
+    elif part == "bounds":
+        mark_free(tokens)
+    _GRAMMARS.get(part, grammar.LIST).check(tokens)
+    return Section(tokens, values, columns.number(tokens))
+
+
+def _require_finite_sums(data: dict[str, Any]) -> None:
+    places = {"the objective": (data["c"], data["Q"].data, data["offset"]), "a constraint": (data["A"].data,)}
+    for place, arrays in places.items():
+        if not all(np.isfinite(array).all() for array in arrays):
+            raise Fault(f"terms of {place} add up to more than a 64-bit number can hold")

@@ -1,0 +1,103 @@
+"""Read the constraints of an LP text."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdcoo.io._labels import Labels
+from pdcoo.io._lp.scanner import ARROW, CARET, COMPARISON, LABEL, LIMIT, NAME, NUMBER, STAR, STARTS_LINE, STOP
+from pdcoo.io._lp.terms import (
+    GREATER,
+    LESS,
+    Section,
+    as_limits,
+    find_terms,
+    read_senses,
+    require_finite,
+    require_one_direction,
+)
+from pdcoo.io._lp.tokens import Tokens
+from pdcoo.io._words import Indices
+from pdcoo.linalg import Vector
+
+
+def refuse_other_constraints(tokens: Tokens) -> None:
+    """Refuse, by name, the kinds of constraint that are not linear."""
+    kinds, stars, labels = tokens.kinds, tokens.find(STAR), tokens.find(LABEL)
+    products = stars[(kinds[stars - 1] == NAME) & (kinds[stars + 1] == NAME)]
+    features = {
+        "indicator constraints": tokens.find(ARROW),
+        "quadratic constraints": np.union1d(tokens.find(CARET), products),
+        "special ordered sets (SOS)": [
+            at for at in tokens.spelled(labels, b"s1", b"s2") if _is_set(tokens, at, kinds[at + 1])
+        ],
+    }
+    for feature, positions in features.items():
+        if len(positions):
+            raise tokens.fault(f"{feature} are not supported", positions[0])
+
+
+def mark_limits(tokens: Tokens) -> None:
+    """Give the kind LIMIT to the numbers that end constraints.
+
+    No more than a label may follow on the line, or else ``x >= 2 y`` would lose its ``y`` to the next constraint.
+    """
+    numbers = tokens.find(COMPARISON) + 1
+    numbers = numbers[tokens.kinds[numbers] == NUMBER]
+    is_last = (tokens.marks[numbers + 1] & STARTS_LINE > 0) | np.isin(tokens.kinds[numbers + 1], (LABEL, STOP))
+    tokens.kinds[numbers[is_last]] = LIMIT
+
+
+def read_rows(section: Section, n: int, warnings: list[tuple[str, int]]) -> dict[str, Any]:
+    """Return `A`, the limits of the rows, and their names."""
+    tokens, ends = section.tokens, section.tokens.find(LIMIT)
+    variables, coefficients, numbers = find_terms(section)
+    starts = np.append(0, variables.searchsorted(ends))
+    matrix = sp.csr_array((coefficients, section.columns[variables], starts), shape=(len(ends), n))
+    matrix.sum_duplicates()
+    opens_range = (tokens.kinds[numbers + 1] == COMPARISON) & (tokens.kinds[numbers + 2] != LIMIT)
+    constants = numbers[~opens_range]
+    require_finite(section, constants)
+    for at in constants[section.values[constants] != 0][:1]:
+        warnings.append(("a constant among the terms is moved to the other side; HiGHS drops it", tokens.line(at)))
+    shifts = np.bincount(ends.searchsorted(constants), section.values[constants], len(ends))
+    lower, upper = _read_limits(section, ends, numbers[opens_range], shifts)
+    return {"A": matrix, "row_lower": lower, "row_upper": upper, "row_names": _read_names(tokens, ends, warnings)}
+
+
+def _is_set(tokens: Tokens, at: int, following: int) -> bool:
+    return following == LABEL and tokens.text.startswith((b"::", b" ::"), tokens.ends[at])
+
+
+def _read_limits(section: Section, ends: Indices, openers: Indices, shifts: Vector) -> tuple[Vector, Vector]:
+    """Return the limits that stand at the rows' ends, and at the starts of those like ``1 <= x + y <= 2``."""
+    tokens, ranged = section.tokens, ends.searchsorted(openers)
+    right, left = read_senses(tokens, ends - 1), read_senses(tokens, openers + 1)
+    require_one_direction(tokens, openers, left, right[ranged])
+    lower, upper = np.full(len(ends), -np.inf), np.full(len(ends), np.inf)
+    for rows, positions, senses in ((np.arange(len(ends)), ends, right), (ranged, openers, -left)):
+        stated = as_limits(tokens, positions, section.values[positions], senses)
+        limits = as_limits(tokens, positions, stated - shifts[rows], senses)
+        lower[rows[senses != LESS]] = limits[senses != LESS]
+        upper[rows[senses != GREATER]] = limits[senses != GREATER]
+    return lower, upper
+
+
+def _read_names(tokens: Tokens, ends: Indices, warnings: list[tuple[str, int]]) -> list[str]:
+    """Return distinct names. A row without one is called ``c1``, ``c2``, ... by its place, as in CPLEX."""
+    labels = tokens.find(LABEL)
+    given = list(map(bytes.decode, tokens.words(labels)))
+    if len(set(given)) == len(ends):
+        return given
+    rows, taken = ends.searchsorted(labels).tolist(), Labels(given)
+    names, seen, repeats = [""] * len(ends), set(), []
+    for row, name in zip(rows, given, strict=True):
+        names[row] = taken.claim(name) if name in seen else name
+        if name in seen:
+            repeats.append((row, name))
+        seen.add(name)
+    for row, name in repeats[:1]:
+        cause = f"a second constraint is called {name!r}, so it becomes {names[row]!r}"
+        warnings.append((cause, tokens.line(labels[rows.index(row)])))
+    return [name or taken.claim(f"c{row}") for row, name in enumerate(names, 1)]
