@@ -41,10 +41,7 @@ def scan(text: Bytes, is_spaced: bool, kinds: Bytes, marks: Bytes, starts: Integ
         end = _label_end(text, at, is_spaced) if _is_space(_CLASSES[text[at - 1]]) else at
         kind, after = signed(LABEL), end
         if end > at:
-            while _CLASSES[text[after]] == _BLANK:
-                after += 1
-            while _CLASSES[text[after]] == _COLON:
-                after += 1
+            after = _skip(text, _skip(text, end, _BLANK), _COLON)
         elif first == _SIGN and text[at + 1] != _GREATER:
             mark = (mark | SIGNED) ^ (NEGATIVE if text[at] == _MINUS else 0)
             at += 1
@@ -78,18 +75,23 @@ def _is_space(character_class: int) -> bool:
 @subroutine
 def _label_end(text: Bytes, start: int, is_spaced: bool) -> int:
     """Return where the label ends that a word starts with, or `start`. A label may hold what a name may not."""
-    at, depth = start, 0
-    while not _is_space(here := _CLASSES[text[at]]):
+    at, depth = start, signed(0)
+    while not _is_space(_CLASSES[text[at]]):
+        here = _CLASSES[text[at]]
         if here == _COLON and (_is_space(_CLASSES[text[at + 1]]) or (depth <= 0 and not is_spaced)):
             return at
         if here == COMPARISON and depth <= 0 and not is_spaced:
             return start
         depth += _nesting(here)
         at += 1
-    end = at
-    while _CLASSES[text[at]] == _BLANK:
+    return at if _CLASSES[text[_skip(text, at, _BLANK)]] == _COLON else start
+
+
+@subroutine
+def _skip(text: Bytes, at: int, character_class: int) -> int:
+    while _CLASSES[text[at]] == character_class:
         at += 1
-    return end if _CLASSES[text[at]] == _COLON else start
+    return at
 
 
 @subroutine
@@ -135,7 +137,8 @@ def _number_end(text: Bytes, at: int) -> int:
 def _name_end(text: Bytes, start: int, is_spaced: bool) -> int:
     """Take in an index such as that of ``x[a-b]``, whatever it holds, if it is closed before any white space."""
     at, depth, end = start + 1, 0, signed(0)  # `end` is the first operator in an index that is still open
-    while not _is_space(here := _CLASSES[text[at]]):
+    while not _is_space(_CLASSES[text[at]]):
+        here = _CLASSES[text[at]]
         if here < _LETTER and not is_spaced:
             if depth == 0 and here != OPEN:
                 break
