@@ -5,15 +5,13 @@
 """
 
 from importlib import import_module as _import_module
-from types import ModuleType as _Module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from pdcoo import objectives
 from pdcoo.convex import ConvexProgram
 from pdcoo.core import Formulation, Kind, Layout, LinearSystem, NewtonEquations, Option, Preconditioner, Solver
 from pdcoo.errors import Breakdown, IncompatibleError, MPSError, MPSWarning, NotConvexError, RelaxationWarning
 from pdcoo.formulations import K1, K2, K3, K25, K35, K1x
-from pdcoo.interfaces import linprog, solve_qp
-from pdcoo.io import read, read_lp, read_mps, write_lp, write_mps
 from pdcoo.loops import IPPMM, PDCO, InteriorPoint, PotentialReduction, Snapshot
 from pdcoo.objectives import check_derivatives
 from pdcoo.preconditioners import (
@@ -106,9 +104,30 @@ __all__ = [
     "write_mps",
 ]
 
+# What a plain solve does not need is loaded when it is first named. The parts are imported above even so, since a
+# part can be found by its name only once its class exists.
+_LAZY_PACKAGES = ("analysis", "gallery", "interfaces", "io", "testing")
+_LAZY_NAMES = {
+    **dict.fromkeys(["linprog", "solve_qp"], "interfaces"),
+    **dict.fromkeys(["read", "read_lp", "read_mps", "write_lp", "write_mps"], "io"),
+}
 
-def __getattr__(name: str) -> _Module:
-    # Subpackages that a plain solve does not need are loaded when they are first named.
-    if name in ("analysis", "gallery", "testing"):
-        return _import_module(f"pdcoo.{name}")
-    raise AttributeError(f"module 'pdcoo' has no attribute {name!r}")
+if _TYPE_CHECKING:
+    from pdcoo import analysis as analysis
+    from pdcoo import gallery as gallery
+    from pdcoo import interfaces as interfaces
+    from pdcoo import io as io
+    from pdcoo import testing as testing
+    from pdcoo.interfaces import linprog, solve_qp
+    from pdcoo.io import read, read_lp, read_mps, write_lp, write_mps
+else:  # hidden from type checkers, which would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> object:
+        if name in _LAZY_PACKAGES:
+            return _import_module(f"pdcoo.{name}")
+        if name in _LAZY_NAMES:
+            return getattr(_import_module(f"pdcoo.{_LAZY_NAMES[name]}"), name)
+        raise AttributeError(f"module 'pdcoo' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY_NAMES, *_LAZY_PACKAGES})

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import pdcoo
 from pdcoo.cli import main
 
 MODEL = """\
@@ -27,6 +28,7 @@ BOUNDS
  UP bound chairs 4
 ENDATA
 """
+KNAPSACK = "Maximize\n 5 a + 3 b\nSubject To\n weight: 2 a + 2 b <= 3\nBinary\n a b\nEnd\n"
 EXPECTED = list(csv.DictReader((Path(__file__).parent / "cases" / "expected.csv").read_text().splitlines()))
 
 
@@ -171,7 +173,7 @@ def test_stopping_short_exits_with_1(model):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--formulation", "K3", "--solver", "LDL"], "unsymmetric"),
+        (["--solver", "LDL+ICF"], "preconditioner"),
         (["--formulation", "K9"], "no formulation 'K9'"),
         (["--tol", "-1"], "tol must be above 0"),
         (["--tol", "small"], "not a valid float"),
@@ -189,6 +191,77 @@ def test_bad_arguments_exit_with_2_and_leave_files_whole(model, tmp_path, argume
     assert done.exit_code == 2
     assert cause in done.stderr
     assert (tmp_path / "old.json").read_text() == "precious"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--tol", "small"], "not a valid float"),
+        (["--tol", "-1"], "tol must be above 0"),
+        (["--max-size", "lots"], "not a number of bytes"),
+        (["--toll", "1"], "--toll"),
+        (["--import", "no_such_module"], "cannot import no_such_module"),
+        (["--plot", "-"], "standard output"),
+        (["second.mps"], "second.mps"),
+    ],
+)
+def test_json_is_printed_for_bad_flags_wherever_it_stands(model, arguments, cause):
+    for flags in (["--json", *arguments], [*arguments, "--json"]):
+        done = run("solve", model, *flags)
+        answer = json.loads(done.stdout)
+        assert (done.exit_code, answer["status"], answer["objective"]) == (2, "error", None)
+        assert cause in answer["message"]
+        assert cause in done.stderr
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_dash_as_output_is_standard_output(model, tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    done = run("solve", model, "-o", "-", *flags)
+    assert json.loads(done.stdout)["variables"]["chairs"] == pytest.approx({"value": 4, "dual": 0.5})
+    assert "Status     optimal" in done.stderr
+    assert run("compare", model, "--variants", "default", "--csv", "-").exit_code == 2
+    assert list(tmp_path.iterdir()) == [model]
+    run("solve", model, "-o", "./-")
+    assert json.loads((tmp_path / "-").read_text())["status"] == "optimal"
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_relax_solves_the_relaxation_and_says_so(pack):
+    refused = run("solve", "-", stdin=pack(KNAPSACK.encode()))
+    assert (refused.exit_code, "--relax" in refused.stderr) == (2, True)
+    done = run("solve", "-", "--relax", "--json", stdin=pack(KNAPSACK.encode()))
+    answer = json.loads(done.stdout)
+    assert (answer["objective"], answer["relaxed"]) == (pytest.approx(6.5), True)
+    assert "2 integer variables are continuous" in done.stderr
+    assert "relaxation" in run("solve", "-", "--relax", "-q", stdin=pack(KNAPSACK.encode())).stdout
+    assert json.loads(run("solve", "-", "--relax", "--json", stdin=MODEL).stdout)["relaxed"] is False
+
+
+def test_the_workbench_takes_lp_files_and_relaxes_them(tmp_path):
+    (tmp_path / "knapsack.lp").write_text(KNAPSACK)
+    command = ["compare", tmp_path, "--variants", "K2/LDL", "--csv", tmp_path / "runs.csv"]
+    assert run(*command).exit_code == 2
+    assert run(*command, "--relax").exit_code == 0
+    last = list(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))[-1]
+    assert (last["problem"], float(last["objective"])) == ("knapsack", pytest.approx(6.5))
+    assert run("spectrum", tmp_path / "knapsack.lp", "--relax").exit_code == 0
+
+
+def test_a_solve_loads_only_what_it_needs(model):
+    script = "import sys, pdcoo; print(*sys.modules); from pdcoo.cli import main\n"
+    script += "try: main()\nfinally: print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script, "solve", model], capture_output=True, text=True, check=True)
+    lines = done.stdout.splitlines()
+    spared = {f"pdcoo.{name}" for name in ("analysis", "gallery", "testing", "interfaces", "_conflict", "io._write")}
+    assert not set(lines[0].split()) & {*spared, "pdcoo.io", "click"}
+    assert not set(lines[-1].split()) & {*spared, "pdcoo.io._lp.reader", "scipy.optimize", "matplotlib"}
+
+
+def test_names_that_load_late_are_listed_and_found():
+    for package in (pdcoo, pdcoo.io):
+        assert all(hasattr(package, name) and name in dir(package) for name in package.__all__)
+        assert not hasattr(package, "reed")
 
 
 def test_bad_paths(model, tmp_path):
@@ -211,7 +284,7 @@ def test_variants_shows_what_fits():
     table = run("variants").stdout.split("Which fit together")[1].splitlines()[1:]
     column = table[0].index("LDL")
     cells = {line.split()[0]: line[column : column + 3].strip() for line in table[1:] if line.startswith("  K")}
-    assert (cells["K2.5"], cells["K3"]) == ("yes", "-")
+    assert (cells["K2.5"], cells["K3"]) == ("yes", "view")
 
 
 def test_the_first_solve_says_that_it_compiles_and_the_next_does_not(model, tmp_path):

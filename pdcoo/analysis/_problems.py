@@ -7,6 +7,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,21 +17,34 @@ from pdcoo import gallery
 from pdcoo.analysis._code import digest
 from pdcoo.convex import Problem, require_problem
 from pdcoo.core.options import suggestion
-from pdcoo.io import read_mps
+from pdcoo.io import read
 from pdcoo.io.text import printable
 
 _GALLERY = "gallery:"
-_ENDING = re.compile(r"\.[mq]ps(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_ENDING = re.compile(r"\.(mps|qps|lp)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _JOINTS = {ast.Add: "+", ast.Sub: "-"}
 
 
-def load_problem(source: Any) -> Problem:
-    """Return the problem that a file or a call such as ``"gallery:obstacle(40)"`` stands for, or a problem as it is."""
+@dataclass(frozen=True)
+class Relaxed:
+    """The path of a file that is to be read as its relaxation."""
+
+    path: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+
+def load_problem(source: Any, *, relax: bool = False) -> Problem:
+    """Return the problem that a file or a call such as ``"gallery:obstacle(40)"`` stands for, or a problem as it is.
+
+    With `relax`, a file's integer variables are read as continuous ones.
+    """
     if _is_gallery(source):
         function, arguments = _gallery_call(source)
         source = function(*arguments.args, **arguments.kwargs)
     elif isinstance(source, str | os.PathLike):
-        source = read_mps(source)
+        source = read(source, relax=relax or isinstance(source, Relaxed))
     require_problem(source)
     return source
 
@@ -47,7 +61,8 @@ class Case(NamedTuple):
             return digest(self.source)
         if isinstance(self.source, str | os.PathLike):
             with open(self.source, "rb") as file:
-                return digest(hashlib.file_digest(file, "sha256").digest())
+                content = hashlib.file_digest(file, "sha256").digest()
+            return digest(content + b"relaxed" if isinstance(self.source, Relaxed) else content)
         return digest({name: value for name, value in vars(self.source).items() if not name.startswith("_")})
 
 
@@ -70,6 +85,14 @@ def find_cases(problems: Any) -> list[Case]:
     return [Case(printable(name), source) for name, source in cases]
 
 
+def relaxations(problems: Any) -> dict[str, Any]:
+    """Return the problems by name, with each file marked to be read as its relaxation."""
+    return {
+        name: Relaxed(os.fspath(source)) if isinstance(source, os.PathLike) else source
+        for name, source in find_cases(problems)
+    }
+
+
 def _expand(source: Any) -> Iterator[Case]:
     if _is_gallery(source):
         yield Case(source.removeprefix(_GALLERY), source)
@@ -80,7 +103,7 @@ def _expand(source: Any) -> Iterator[Case]:
     elif files := sorted(file for file in path.iterdir() if _ENDING.search(file.name) and file.is_file()):
         yield from (Case(_ENDING.sub("", file.name), file) for file in files)
     else:
-        raise ValueError(f"the folder {source} holds no .mps or .qps files")
+        raise ValueError(f"the folder {source} holds no .mps, .qps or .lp files")
 
 
 def _told_apart(cases: list[Case]) -> list[Case]:

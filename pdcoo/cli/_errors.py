@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 
 import click
@@ -16,6 +17,19 @@ from pdcoo.errors import MPSWarning
 
 class BadInput(click.ClickException):
     exit_code = 2
+
+
+class AnswersInJson(click.Command):
+    """A command whose --json also covers faults in its flags, which click finds before the command runs."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        as_json = "--json" in takewhile("--".__ne__, args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.ClickException as error:
+            if as_json:
+                print(_report.to_json(_report.failure(error.format_message())))
+            raise
 
 
 @contextmanager

@@ -13,7 +13,21 @@ from pdcoo.loops import InteriorPoint
 
 ROLES: tuple[Any, ...] = (InteriorPoint, Formulation, Solver, Preconditioner)
 
-OUTPUT = click.Path(dir_okay=False, path_type=Path)
+
+class _Output(click.Path):
+    """A file to write. A lone dash, which stands for standard output elsewhere, must not become a file's name."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "-":
+            self.fail("this cannot go to standard output; name a file", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+OUTPUT = _Output(dir_okay=False, path_type=Path)
+
+relax_flag = click.option(
+    "--relax", is_flag=True, help="Read integer variables as continuous ones, within their bounds."
+)
 
 
 def _import_all(context: click.Context, flag: click.Parameter, sources: tuple[str, ...]) -> None:

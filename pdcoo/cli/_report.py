@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pdcoo.io.atomic import replacing
 from pdcoo.io.text import printable, to_cell
 from pdcoo.linalg import Vector
 from pdcoo.problem import QuadraticProgram
@@ -36,7 +35,7 @@ def heading(problem: QuadraticProgram, file: str, variant: str) -> str:
     return f"Problem    {name}: {kind}\nSize       {size}\nVariant    {variant}\n"
 
 
-def outcome(problem: QuadraticProgram, result: Result) -> str:
+def outcome(problem: QuadraticProgram, result: Result, is_relaxed: bool) -> str:
     lines = [f"Status     {result.status}: {printable(result.message)}"]
     if result.certificate is not None:
         is_ray = result.status == Status.UNBOUNDED
@@ -51,10 +50,12 @@ def outcome(problem: QuadraticProgram, result: Result) -> str:
     lines.append(f"Work       {result.iterations} iterations in {result.timings.total:.3f} s, by {result.variant}")
     if "view" in result.choice or "Switched off" in result.choice:
         lines.append(f"Note       {result.choice}")
+    if is_relaxed:
+        lines.append("Note       This is the relaxation: the file's integer variables were taken as continuous.")
     return "\n".join(lines)
 
 
-def summary(result: Result) -> dict[str, Any]:
+def summary(result: Result, is_relaxed: bool) -> dict[str, Any]:
     figures = ("objective", "primal_residual", "dual_residual", "gap")
     return {
         "format_version": _FORMAT_VERSION,
@@ -67,6 +68,7 @@ def summary(result: Result) -> dict[str, Any]:
         "variant": result.variant,
         "choice": result.choice,
         "seconds": result.timings.total,
+        "relaxed": is_relaxed,
     }
 
 
@@ -78,9 +80,10 @@ def to_json(content: dict[str, Any], indent: int | None = None) -> str:
     return json.dumps(content, allow_nan=False, indent=indent)
 
 
-def write_solution(path: Path, problem: QuadraticProgram, result: Result) -> None:
+def solution(problem: QuadraticProgram, result: Result) -> dict[str, Any]:
+    """Return the tables of the variables and the rows."""
     columns, rows = _names(problem)
-    tables = {
+    return {
         "variables": _table(
             columns, result.x, result.z, result.certificate if result.status == Status.UNBOUNDED else None
         ),
@@ -88,8 +91,15 @@ def write_solution(path: Path, problem: QuadraticProgram, result: Result) -> Non
             rows, problem.A @ result.x, result.y, result.certificate if result.status == Status.INFEASIBLE else None
         ),
     }
+
+
+def write_solution(path: Path, problem: QuadraticProgram, result: Result, fields: dict[str, Any]) -> None:
+    """Write the solution as CSV, or as JSON after the other fields."""
+    from pdcoo.io.atomic import replacing  # a solve that writes nothing starts sooner
+
+    tables = solution(problem, result)
     is_csv = path.suffix.lower() == ".csv"
-    text = _to_csv(tables, result) if is_csv else to_json(summary(result) | tables, indent=1) + "\n"
+    text = _to_csv(tables, result) if is_csv else to_json(fields | tables, indent=1) + "\n"
     try:
         with replacing(path) as file:
             file.write(text.encode())

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -9,10 +10,12 @@ from typing import Any, BinaryIO
 import click
 
 from pdcoo.cli import _report
-from pdcoo.cli._errors import check_outputs, clear_errors
-from pdcoo.cli._options import OUTPUT, declared_options, given_options, import_flag, option_flags
+from pdcoo.cli._errors import AnswersInJson, check_outputs, clear_errors
+from pdcoo.cli._options import OUTPUT, declared_options, given_options, import_flag, option_flags, relax_flag
 from pdcoo.core import Solver
-from pdcoo.io import MAX_LINE_LENGTH, MAX_SIZE, read_mps
+from pdcoo.errors import RelaxationWarning
+from pdcoo.io import MAX_LINE_LENGTH, MAX_SIZE, read
+from pdcoo.io._source import MAX_LP_LINE_LENGTH
 from pdcoo.linalg.jit import announce_compilation
 from pdcoo.problem import QuadraticProgram
 from pdcoo.solvers import MUMPS
@@ -28,19 +31,21 @@ def _parse_bytes(value: str | int) -> int:
     return int(match[1]) * _UNITS[(match[2] or "").upper()]
 
 
-@click.command()
+@click.command(cls=AnswersInJson)
 @click.argument("file")
 @click.option("--formulation", metavar="NAME", help="How to write the Newton equations, such as K2.5.")
 @click.option("--solver", metavar="NAME", help="How to solve them, such as LDL or PCG+ICF.")
 @click.option("--loop", metavar="NAME", help="The interior-point method, such as IPPMM.")
 @click.option("--variant", metavar="F/S[/L]", help="All three, and any options, as in K1/PCG+ICF:icf_fill=5.")
 @import_flag
+@relax_flag
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object; all else goes to standard error.")
 @click.option(
     "--output",
     "-o",
-    type=OUTPUT,
-    help="Write the primal and dual values by name: as CSV if the name ends in .csv, or else as JSON.",
+    type=click.Path(dir_okay=False, allow_dash=True),
+    help="Write the primal and dual values by name: as CSV if the name ends in .csv, or else as JSON. "
+    "With -, the JSON goes to standard output.",
 )
 @click.option("--plot", type=OUTPUT, help="Draw the convergence and the work, as .png, .pdf, .svg or .eps.")
 @click.option("--quiet", "-q", is_flag=True, help="Show only the outcome.")
@@ -56,17 +61,18 @@ def _parse_bytes(value: str | int) -> int:
     "--max-line-length",
     type=_parse_bytes,
     metavar="BYTES",
-    default=MAX_LINE_LENGTH,
-    help=f"Refuse a file with a longer line.  [default: {MAX_LINE_LENGTH // _UNITS['M']}M]",
+    help="Refuse a file with a longer line.  "
+    f"[default: {MAX_LINE_LENGTH // _UNITS['M']}M, and {MAX_LP_LINE_LENGTH // _UNITS['M']}M in LP format]",
 )
 def solve(**arguments: Any) -> None:
-    """Solve the MPS or QPS model in FILE, which may be compressed. A FILE of - is standard input.
+    """Solve the MPS, QPS or LP model in FILE, which may be compressed. A FILE of - is standard input.
 
     FILE may also be a call such as 'gallery:obstacle(40)'.
     A variable without bounds in a file is nonnegative. The exit status is 0 if the problem is optimal,
     infeasible or unbounded, 1 if the solve stopped short, and 2 for bad input.
     With the solver MUMPS, start it under mpiexec: rank 0 reads and writes, and all share the factor.
     """
+    arguments["as_json"] |= arguments["output"] == "-"
     with clear_errors(arguments["as_json"]):
         distributed = _conductor(arguments)
     if not distributed:
@@ -109,33 +115,38 @@ def _solve(
     solver: str | None,
     loop: str | None,
     variant: str | None,
+    relax: bool,
     as_json: bool,
-    output: Path | None,
+    output: str | None,
     plot: Path | None,
     quiet: bool,
     encoding: str | None,
     max_size: int,
-    max_line_length: int,
+    max_line_length: int | None,
     **options: Any,
 ) -> int:
+    path = None if output in (None, "-") else Path(str(output))
     with clear_errors(as_json), announce_compilation(), redirect_stdout(sys.stderr if as_json else sys.stdout):
-        check_outputs({"--output": output, "--plot": plot}, ["/dev/stdin" if file == "-" else file])
+        check_outputs({"--output": path, "--plot": plot}, ["/dev/stdin" if file == "-" else file])
         if plot:
             from pdcoo.analysis import _figures, plot_run  # a solve without it starts sooner
 
             _figures.require_matplotlib(plot)
-        problem = _load(file, encoding=encoding, max_size=max_size, max_line_length=max_line_length)
+        problem, is_relaxed = _load(
+            file, relax=relax, encoding=encoding, max_size=max_size, max_line_length=max_line_length
+        )
         method = _method(problem, formulation, solver, loop, variant, given_options(options) | {"verbose": not quiet})
         if not quiet:
             print(_report.heading(problem, file, method.variant_name()), flush=True)
         result = method.solve(problem)
-        print(("" if quiet else "\n") + _report.outcome(problem, result))
-        if output:
-            _report.write_solution(output, problem, result)
+        print(("" if quiet else "\n") + _report.outcome(problem, result, is_relaxed))
+        fields = _report.summary(result, is_relaxed)
+        if path:
+            _report.write_solution(path, problem, result, fields)
         if plot:
             plot_run(result, plot)
     if as_json:
-        print(_report.to_json(_report.summary(result)))
+        print(_report.to_json(fields | (_report.solution(problem, result) if output == "-" else {})))
     return 0 if result.status.is_conclusive else 1
 
 
@@ -157,12 +168,17 @@ def _method(
     return make_variant(problem, formulation, solver, loop, variant, **given)
 
 
-def _load(file: str, **reading: Any) -> Any:
+def _load(file: str, **reading: Any) -> tuple[Any, bool]:
+    """Return the problem, and whether it is the relaxation of a model with integer variables."""
     if file.startswith("gallery:"):
         from pdcoo.analysis import load_problem
 
-        return load_problem(file)
-    return read_mps(_standard_input() if file == "-" else file, **reading)
+        return load_problem(file), False
+    with warnings.catch_warnings(record=True) as caught:
+        problem = read(_standard_input() if file == "-" else file, **reading)
+    for warning in caught:
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    return problem, any(warning.category is RelaxationWarning for warning in caught)
 
 
 def _standard_input() -> BinaryIO:

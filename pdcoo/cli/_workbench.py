@@ -10,9 +10,10 @@ from pdcoo import analysis
 from pdcoo.analysis._comparison import MEASURES
 from pdcoo.analysis._eigenvalues import DENSE_LIMIT
 from pdcoo.analysis._figures import require_matplotlib
+from pdcoo.analysis._problems import relaxations
 from pdcoo.analysis._table import table_format
 from pdcoo.cli._errors import check_outputs, clear_errors
-from pdcoo.cli._options import OUTPUT, given_options, import_flag, option_flags
+from pdcoo.cli._options import OUTPUT, given_options, import_flag, option_flags, relax_flag
 from pdcoo.convex import ConvexProgram
 from pdcoo.linalg.jit import announce_compilation
 from pdcoo.problem import QuadraticProgram
@@ -54,6 +55,7 @@ def _check(table: Path | None, plot: Path | None, models: tuple[str, ...], csv: 
     help="Such as K2/LDL, default, or K1x/PCG+ICF:icf_fill=5 with options of its own.",
 )
 @import_flag
+@relax_flag
 @click.option("--csv", type=OUTPUT, help="Add each run to this file as it ends.")
 @click.option("--resume/--no-resume", default=True, help="Take the runs that are in that file.  [default: resume]")
 @_table_flag
@@ -70,6 +72,7 @@ def _check(table: Path | None, plot: Path | None, models: tuple[str, ...], csv: 
 def compare(
     problems: tuple[str, ...],
     variants: tuple[str, ...],
+    relax: bool,
     csv: Path | None,
     resume: bool,
     table: Path | None,
@@ -94,8 +97,8 @@ def compare(
             )
         else:
             try:
-                given = given_options(options)
-                comparison = analysis.compare(problems, variants, csv=csv, resume=resume, progress=not quiet, **given)
+                given, sources = given_options(options), relaxations(problems) if relax else problems
+                comparison = analysis.compare(sources, variants, csv=csv, resume=resume, progress=not quiet, **given)
             except KeyboardInterrupt:
                 print("\nInterrupted." + (f" The same command resumes from {csv}." if csv else ""), file=sys.stderr)
                 sys.exit(_INTERRUPTED)
@@ -113,6 +116,7 @@ def compare(
 @click.argument("problem")
 @click.option("--variant", default="default", metavar="F/S[/L]", help="What makes the iterates, and preconditions.")
 @import_flag
+@relax_flag
 @click.option("--d1", type=float, default=0.0, help="Add |d1 x|²/2 to the objective, as in a ConvexProgram.")
 @click.option("--d2", type=float, default=0.0, help="Soften the rows by d2, as in a ConvexProgram.")
 @click.option(
@@ -132,6 +136,7 @@ def compare(
 def spectrum(
     problem: str,
     variant: str,
+    relax: bool,
     d1: float,
     d2: float,
     formulations: str | None,
@@ -148,7 +153,7 @@ def spectrum(
         given["callback"] = lambda seen: print(f"Iteration {seen.record.iteration}", end="\r", file=sys.stderr)
     with clear_errors(), announce_compilation():
         _check(table, plot, (problem,))
-        model = analysis.load_problem(problem)
+        model = analysis.load_problem(problem, relax=relax)
         if (d1 or d2) and isinstance(model, QuadraticProgram):
             model = ConvexProgram.from_quadratic(model, d1=d1, d2=d2)
         spectra = analysis.spectrum(model, variant, **given)

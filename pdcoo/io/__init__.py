@@ -1,7 +1,23 @@
 """Read models from files, and write them."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from pdcoo.io._read import read, read_lp, read_mps
 from pdcoo.io._source import MAX_LINE_LENGTH, MAX_SIZE
-from pdcoo.io._write import write_lp, write_mps
 
 __all__ = ["MAX_LINE_LENGTH", "MAX_SIZE", "read", "read_lp", "read_mps", "write_lp", "write_mps"]
+
+if _TYPE_CHECKING:
+    from pdcoo.io._write import write_lp, write_mps
+else:  # a solve does not need the writers, so they are loaded when they are first named
+
+    def __getattr__(name: str) -> object:
+        if name in ("write_lp", "write_mps"):
+            return getattr(_import_module("pdcoo.io._write"), name)
+        if name in ("atomic", "text"):
+            return _import_module(f"pdcoo.io.{name}")
+        raise AttributeError(f"module 'pdcoo.io' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -11,7 +11,6 @@ from pdcoo.errors import MPSError, MPSWarning, NotConvexError, RelaxationWarning
 from pdcoo.io._faults import Fault, Unquotable, locate, quote
 from pdcoo.io._lp.text import is_lp
 from pdcoo.io._model import Model
-from pdcoo.io._mps import parse_mps
 from pdcoo.io._source import MAX_LINE_LENGTH, MAX_LP_LINE_LENGTH, MAX_SIZE, Source, load_bytes, name_of
 from pdcoo.io._text import check_encoding, find_line, hint_at_spaces, to_text
 from pdcoo.problem import QuadraticProgram
@@ -75,7 +74,7 @@ def read_mps(
     max_line_length: int = MAX_LINE_LENGTH,
 ) -> QuadraticProgram:
     """Read a file that must be MPS or QPS, in fixed or in free format. All else is as in `read`."""
-    return _read(parse_mps, source, relax, encoding, max_size, max_line_length)
+    return _read(_parse_mps, source, relax, encoding, max_size, max_line_length)
 
 
 def read_lp(
@@ -90,8 +89,14 @@ def read_lp(
     return _read(_parse_lp, source, relax, encoding, max_size, max_line_length)
 
 
+def _parse_mps(text: bytes, relax: bool, is_guess: bool) -> Model:
+    from pdcoo.io._mps import parse_mps  # only the reader of the file's format is loaded
+
+    return parse_mps(text, relax, is_guess)
+
+
 def _parse_lp(text: bytes, relax: bool, is_guess: bool) -> Model:
-    from pdcoo.io._lp.reader import parse_lp  # a solve from an MPS file starts sooner
+    from pdcoo.io._lp.reader import parse_lp
 
     return parse_lp(text, relax, is_guess)
 
@@ -112,10 +117,10 @@ def _read(
     limits = _as_limit("max_size", max_size), longest
     try:
         text, is_guess = to_text(*load_bytes(source, encoding, *limits))
-        parse = parse or (_parse_lp if is_lp(text) else parse_mps)
+        parse = parse or (_parse_lp if is_lp(text) else _parse_mps)
         model = parse(text, bool(relax), is_guess)
     except Fault as fault:
-        raise MPSError(_explain(fault, file, text, is_mps=parse is parse_mps)) from None
+        raise MPSError(_explain(fault, file, text, is_mps=parse is _parse_mps)) from None
     problem = _build(file, model)
     for cause, line in model.warnings:
         warnings.warn(f"{locate(file, line)}: {cause}", MPSWarning, stacklevel=3)
