@@ -283,7 +283,7 @@ def test_a_reading_that_others_would_not_take_is_a_warning(cases):
 def test_variants_shows_what_fits():
     table = run("variants").stdout.split("Which fit together")[1].splitlines()[1:]
     column = table[0].index("LDL")
-    cells = {line.split()[0]: line[column : column + 3].strip() for line in table[1:] if line.startswith("  K")}
+    cells = {line.split()[0]: line[column : column + 4].strip() for line in table[1:] if line.startswith("  K")}
     assert (cells["K2.5"], cells["K3"]) == ("yes", "view")
 
 

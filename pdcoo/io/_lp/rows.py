@@ -24,14 +24,12 @@ from pdcoo.linalg import Vector
 
 def refuse_other_constraints(tokens: Tokens) -> None:
     """Refuse, by name, the kinds of constraint that are not linear."""
-    kinds, stars, labels = tokens.kinds, tokens.find(STAR), tokens.find(LABEL)
+    kinds, stars = tokens.kinds, tokens.find(STAR)
     products = stars[(kinds[stars - 1] == NAME) & (kinds[stars + 1] == NAME)]
     features = {
         "indicator constraints": tokens.find(ARROW),
         "quadratic constraints": np.union1d(tokens.find(CARET), products),
-        "special ordered sets (SOS)": [
-            at for at in tokens.spelled(labels, b"s1", b"s2") if _is_set(tokens, at, kinds[at + 1])
-        ],
+        "special ordered sets (SOS)": _find_sets(tokens),
     }
     for feature, positions in features.items():
         if len(positions):
@@ -61,13 +59,16 @@ def read_rows(section: Section, n: int, warnings: list[tuple[str, int]]) -> dict
     require_finite(section, constants)
     for at in constants[section.values[constants] != 0][:1]:
         warnings.append(("a constant among the terms is moved to the other side; HiGHS drops it", tokens.line(at)))
-    shifts = np.bincount(ends.searchsorted(constants), section.values[constants], len(ends))
+    shifts = np.bincount(ends.searchsorted(constants), section.values[constants], len(ends)).astype(float)
     lower, upper = _read_limits(section, ends, numbers[opens_range], shifts)
     return {"A": matrix, "row_lower": lower, "row_upper": upper, "row_names": _read_names(tokens, ends, warnings)}
 
 
-def _is_set(tokens: Tokens, at: int, following: int) -> bool:
-    return following == LABEL and tokens.text.startswith((b"::", b" ::"), tokens.ends[at])
+def _find_sets(tokens: Tokens) -> Indices:
+    """Return the position of each ``S1::`` or ``S2::`` that a member such as ``x:1`` follows."""
+    types = tokens.spelled(tokens.find(LABEL), b"s1", b"s2")
+    types = types[tokens.kinds[types + 1] == LABEL]
+    return types[np.fromiter((tokens.text.startswith((b"::", b" ::"), end) for end in tokens.ends[types]), bool)]
 
 
 def _read_limits(section: Section, ends: Indices, openers: Indices, shifts: Vector) -> tuple[Vector, Vector]:

@@ -28,7 +28,8 @@ _GUROBI = b"\\ LP format - for model browsing"
 
 # How CPLEX, GLPK, SCIP, Gurobi, Pyomo and PuLP give the model's name.
 _MODEL_NAME = re.compile(
-    rb"^\\(?:\*? *+Problem(?: name)? *+:| Model (?=.*\n\\ LP format)|\* Source Pyomo model name=|\* (?=\S++ \*\\$))(.*)",
+    rb"^\\(?:\*? *+Problem(?: name)? *+:| Model (?=.*\n\\ LP format)"
+    rb"|\* Source Pyomo model name=|\* (?=\S++ \*\\$))(.*)",
     re.MULTILINE,
 )
 
