@@ -84,7 +84,7 @@ def test_a_variant_runs_and_names_its_parts(request_, name):
         ("K2/MINRES+constraint", "needs a positive definite preconditioner"),
         ("K2/CPCG+jacobi", "Use constraint"),
         ("K2/LDL+ICF", "takes no preconditioner"),
-        ("K2/PCG", "quasi-definite"),
+        ("K2/LSMR", "quasi-definite"),
         ("K1x/LSMR", "use LSMR with K1"),
     ],
 )

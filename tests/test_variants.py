@@ -67,13 +67,11 @@ def test_an_instance_solves_one_problem_after_another():
 
 
 def test_a_pair_that_cannot_work_says_why_and_what_would():
-    message = r"K3 does not work with LDL: its matrix is unsymmetric.*K3 with .*LU.* LDL with .*K2\.5"
+    message = r"K3 does not work with LSMR: its matrix is unsymmetric.*K3 with .*LU.* LSMR with K1"
     with pytest.raises(IncompatibleError, match=message):
-        build_variant("K3", "LDL")
+        build_variant("K3", "LSMR")
     with pytest.raises(IncompatibleError, match=message):
-        type("Wrong", (LDL, K3, IPPMM), {})
-    with pytest.raises(IncompatibleError, match=r"K1 needs a diagonal Q.*K2"):
-        solve(pdcoo.QuadraticProgram([1, 1], Q=[[2, 1], [1, 2]]), formulation="K1")
+        type("Wrong", (pdcoo.LSMR, K3, IPPMM), {})
 
 
 @pytest.mark.parametrize(
@@ -138,11 +136,11 @@ def test_a_refused_pair_leaves_no_trace_in_a_new_process():
     code = """
 import pdcoo
 try:
-    pdcoo.build_variant("K3", "LDL")
+    pdcoo.build_variant("K3", "LSMR")
 except ValueError as error:
     print(error)
 print(issubclass(pdcoo.LDL, pdcoo.Formulation), pdcoo.build_variant("K2", "LDL")().variant_name())
 """
     refusal, after = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.splitlines()
-    assert refusal.startswith("K3 does not work with LDL")
+    assert refusal.startswith("K3 does not work with LSMR")
     assert after == "False K2/LDL/IPPMM"
