@@ -18,6 +18,9 @@ from pdcoo._conflict import conflict
 
 Model = highspy.HighsModelStatus
 
+# The default, the primal simplex method and an interior-point method. The first that gives a verdict counts.
+METHODS = ({}, {"simplex_strategy": 4}, {"solver": "ipm"})
+
 
 def load(A, row_lower, row_upper, lower, upper):
     """Return HiGHS with these constraints and no objective."""
@@ -27,7 +30,7 @@ def load(A, row_lower, row_upper, lower, upper):
     lp.row_lower_, lp.row_upper_ = row_lower, row_upper
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
     highs = highspy.Highs()
-    highs.silent()
+    highs.setOptionValue("output_flag", False)
     highs.passModel(lp)
     return highs
 
@@ -38,11 +41,13 @@ def status(problem, rows, lower, upper):
     low[lower], high[upper] = problem.lower[lower], problem.upper[upper]
     A = problem.A[rows]
     used = (np.diff(A.indptr) > 0) | np.isfinite(low)
-    highs = load(A[:, used], problem.row_lower[rows], problem.row_upper[rows], low[used], high[used])
-    highs.run()
-    if highs.getModelStatus() not in (Model.kOptimal, Model.kInfeasible):
-        highs.setOptionValue("presolve", "off")
+    for method in METHODS:
+        highs = load(A[:, used], problem.row_lower[rows], problem.row_upper[rows], low[used], high[used])
+        for name, value in method.items():
+            highs.setOptionValue(name, value)
         highs.run()
+        if highs.getModelStatus() in (Model.kOptimal, Model.kInfeasible):
+            break
     return highs.getModelStatus()
 
 
