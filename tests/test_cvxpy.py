@@ -111,6 +111,14 @@ def test_a_limit_returns_the_iterate(options):
     assert np.isfinite(problem.value)
 
 
+def test_running_out_of_memory_is_no_limit_of_the_users():
+    def exhaust(_):
+        raise MemoryError
+
+    with pytest.raises(cp.SolverError, match="memory_limit"):
+        model()[0].solve(solver=PDCOO(), callback=exhaust)
+
+
 def test_stopping_short_is_never_optimal():
     problem, _ = model()
     data, chain, inverse = problem.get_problem_data(PDCOO())

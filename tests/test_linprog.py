@@ -6,6 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import pdcoo
 from pdcoo.interfaces import linprog
 
 GROUPS = ("ineqlin", "eqlin", "lower", "upper")
@@ -112,12 +113,77 @@ def test_methods_and_options(capsys):
     assert linprog(**SMALL, method="HiGHS-ds", variant="K3/LU", integrality=[0, 0, 0]).result.variant == "K3/LU/IPPMM"
     assert capsys.readouterr().out == ""
     options = {"disp": 1, "maxiter": None, "dual_feasibility_tolerance": 1e-3, "ipm_optimality_tolerance": 1e-5}
-    assert "1e-05" in linprog(**SMALL, options=options).message
+    assert "1e-05" in linprog(**SMALL, options=options, tol=1e-4).message
     assert capsys.readouterr().out
     assert len(options) == 4
     with pytest.warns(scipy.optimize.OptimizeWarning, match="mip_rel_gap") as caught:
         assert linprog(**SMALL, options={"mip_rel_gap": 0.1}).success
     assert caught[0].filename == __file__
+
+
+TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
+
+
+@pytest.mark.parametrize("loose", TOLERANCES)
+def test_one_loose_tolerance_does_not_loosen_the_others(loose):
+    answer = linprog([-3, -5], A_ub=[[1, 2]], b_ub=[8], bounds=(0, 4), options={loose: 1e-2})
+    assert answer.fun == pytest.approx(-22, abs=1e-6)
+    assert "1e-11" in linprog(**SMALL, options={loose: 1e-11}).message
+    assert "0.001" in linprog(**SMALL, options=dict.fromkeys(TOLERANCES, 1e-2) | {loose: 1e-3}).message
+
+
+def test_an_unknown_option_gives_a_warning_and_an_answer():
+    with pytest.warns(scipy.optimize.OptimizeWarning, match=r"run_crossover, time_limt \(did you mean 'time_limit'"):
+        answer = linprog(**SMALL, options={"run_crossover": "off", "time_limt": 0})
+    assert_same_solution(answer, scipy.optimize.linprog(**SMALL))
+
+
+def test_the_options_of_a_users_variant_are_known():
+    class Mine(pdcoo.IPPMM, pdcoo.K2, pdcoo.LDL):
+        mine_count = pdcoo.Option(1, "A number.", at_least=1)
+
+    with pytest.raises(ValueError, match="mine_count must be at least 1"):
+        linprog(**SMALL, method=Mine, options={"mine_count": 0})
+
+
+@pytest.mark.parametrize(
+    ("change", "culprit"),
+    [
+        ({"bounds": (np.inf, None)}, "variable 0"),
+        ({"bounds": [(0, 1), (None, -np.inf), (0, 1)]}, "variable 1"),
+        ({"b_ub": [8, -1e30]}, "row 1"),
+    ],
+)
+def test_a_limit_that_nothing_meets_is_infeasible(change, culprit):
+    answer = linprog(**SMALL | change)
+    assert (answer.status, answer.x) == (2, None)
+    assert scipy.optimize.linprog(**SMALL | change).status == 2
+    assert f"no finite value meets the limit of {culprit}" in answer.message
+
+
+def test_singleton_dimensions_and_switches_given_as_numbers():
+    program = SMALL | {"c": [[SMALL["c"]]], "b_ub": [[[8], [4]]], "b_eq": [[[1]]]}
+    answer = linprog(**program, x0=np.ones((1, 3, 1)), options={"presolve": 0, "autoscale": 1})
+    assert_same_solution(answer, scipy.optimize.linprog(**program))
+
+
+def test_the_fields_of_branching_are_there():
+    answer = linprog(**SMALL)
+    assert (answer.mip_node_count, answer.mip_dual_bound, answer.mip_gap) == (0, 0, 0)
+    assert set(scipy.optimize.linprog(**SMALL)) <= set(answer)
+
+
+def test_running_out_of_memory_is_no_limit_of_the_users():
+    def exhaust(_):
+        raise MemoryError
+
+    answer = linprog(**SMALL, callback=exhaust)
+    assert (answer.status, answer.result.status) == (4, "memory_limit")
+
+
+def test_scipys_own_callback_works(capsys):
+    assert linprog(**SMALL, callback=scipy.optimize.linprog_verbose_callback).success
+    assert "Iteration 1" in capsys.readouterr().out
 
 
 def test_the_callback_sees_each_iterate():
@@ -170,10 +236,9 @@ def test_the_callers_arrays_stay_whole():
         ({"bounds": [(0, 1), (0, 1)]}, r"bounds must be .* shape \(2, 2\)"),
         ({"bounds": [(0, 1), None, (0, 1)]}, "bounds must be"),
         ({"bounds": (0, 1j)}, "complex"),
-        ({"bounds": (np.inf, None)}, "no finite value meets"),
         ({"method": "K2/LDL", "variant": "K1/LDL"}, "variant is set twice"),
         ({"options": {"maxiter": 5}, "max_iterations": 6}, "max_iterations is set twice"),
-        ({"options": {"time_limt": 1}}, "Did you mean 'time_limit'"),
+        ({"time_limt": 1}, "Did you mean 'time_limit'"),
         ({"options": {"tol": "small"}}, "tol must be a number"),
         ({"options": 5}, "options must be a dictionary"),
         ({"callback": 5}, "callback must be a function"),

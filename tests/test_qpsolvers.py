@@ -1,8 +1,10 @@
 import importlib
+import pickle
 import re
 import runpy
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pdcoo import NotConvexError
+from pdcoo import IncompatibleError, NotConvexError
 from pdcoo.interfaces import solve_qp
 
 SMALL = {"P": 2 * np.eye(2), "q": np.array([-2.0, -4.0]), "G": np.ones((1, 2)), "h": np.array([2.0])}
@@ -100,6 +102,37 @@ def test_solutions_pass_qpsolvers_own_check(qpsolvers, seed, parts, form):
 def test_no_optimum_is_not_found(qpsolvers, status):
     solution = qpsolvers.solve_problem(qpsolvers.Problem(**NO_OPTIMUM[status]), solver="pdcoo")
     assert (solution.found, solution.x, solution.extras["status"]) == (False, None, status)
+
+
+@pytest.mark.parametrize(
+    ("change", "theirs", "ours"),
+    [
+        ({"q": np.array([1, np.nan])}, "ProblemError", ValueError),
+        ({"P": np.diag([1.0, -1.0])}, "ProblemError", NotConvexError),
+        ({"tol": -1}, "ParamError", ValueError),
+        ({"eps_abs": 1e-3}, "ParamError", ValueError),
+        ({"initvals": np.ones(3)}, "ParamError", ValueError),
+        ({"variant": "K2/LDL+jacobi"}, "ParamError", IncompatibleError),
+    ],
+)
+def test_errors_are_those_of_both_libraries(qpsolvers, change, theirs, ours):
+    with pytest.raises(getattr(qpsolvers, theirs)) as caught:
+        qpsolvers.solve_qp(**SMALL | change, solver="pdcoo")
+    assert isinstance(caught.value, ours)
+    assert isinstance(pickle.loads(pickle.dumps(caught.value)), qpsolvers.QPError)
+
+
+def test_verbose_may_be_a_number(qpsolvers, capsys):
+    for solve in (solve_qp, partial(qpsolvers.solve_qp, solver="pdcoo")):
+        for verbose in (0, 1):
+            assert_allclose(solve(**SMALL, verbose=verbose), [0.5, 1.5], atol=1e-6)
+            assert bool(capsys.readouterr().out) == verbose
+
+
+@pytest.mark.parametrize("change", [{"h": np.array([-np.inf])}, {"lb": np.array([0, np.inf])}])
+def test_a_limit_that_nothing_meets_gives_none(qpsolvers, change):
+    assert solve_qp(**SMALL | change) is None
+    assert qpsolvers.solve_qp(**SMALL | change, solver="pdcoo") is None
 
 
 def test_least_squares(qpsolvers):

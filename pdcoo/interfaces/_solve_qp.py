@@ -6,16 +6,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pdcoo import _arrays
-from pdcoo.interfaces._rows import equations, inequalities, stack
-from pdcoo.interfaces._run import run
+from pdcoo.interfaces._rows import equations, inequalities, limits, stack
+from pdcoo.interfaces._run import run, with_flags
 from pdcoo.linalg import Vector
 from pdcoo.problem import QuadraticProgram
 from pdcoo.result import Status
 from pdcoo.variants.solving import make_variant
 
 # QuadraticProgram's messages name its own arguments, at the start or as the measure of a shape.
-_NAMES = {"Q": "P", "c": "q", "lower": "lb", "upper": "ub"}
-_NAME = re.compile(r"\bQ\b|\bc(?= has)|^lower|^upper")
+_NAMES = {"Q": "P", "c": "q"}
+_NAME = re.compile(r"\bQ\b|\bc(?= has)")
 
 
 def solve_qp(
@@ -65,7 +65,7 @@ def solve_qp(
     array([0.5, 1.5])
     """
     problem = to_problem(P, q, G, h, A, b, lb, ub)
-    result = run(make_variant(problem, **options), problem, initvals)
+    result = run(make_variant(problem, **with_flags(options)), problem, initvals)
     return result.x if result.status == Status.OPTIMAL else None
 
 
@@ -74,7 +74,8 @@ def to_problem(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any)
     try:
         costs = _arrays.as_vector("q", q)
         rows = stack(inequalities(("G", "h"), G, h, len(costs)), equations(("A", "b"), A, b, len(costs)))
-        return QuadraticProgram(costs, Q=P, lower=lb, upper=ub, **rows)
+        lower, upper = limits(("lb", "ub"), lb, ub, len(costs), f"q has {len(costs)} entries")
+        return QuadraticProgram(costs, Q=P, lower=lower, upper=upper, **rows)
     except ValueError as error:
         error.args = (_NAME.sub(lambda match: _NAMES[match[0]], str(error)),)
         raise

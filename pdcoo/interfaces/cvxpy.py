@@ -14,7 +14,7 @@ except ImportError as error:
     raise ImportError('pdcoo.interfaces.cvxpy needs CVXPY: pip install "pdcoo[cvxpy]"') from error
 
 from pdcoo.interfaces._rows import equations, inequalities, stack
-from pdcoo.interfaces._run import reached_limit, run
+from pdcoo.interfaces._run import is_nearly_optimal, reached_limit, run
 from pdcoo.linalg import Vector
 from pdcoo.loops import InteriorPoint
 from pdcoo.problem import QuadraticProgram
@@ -22,9 +22,6 @@ from pdcoo.result import Result, Status
 from pdcoo.variants.solving import make_variant
 
 __all__ = ["PDCOO"]
-
-# A solve that gets stuck with all errors below this is "optimal_inaccurate": six digits serve most models.
-_NEARLY_OPTIMAL = 1e-6
 
 # CVXPY reads these keywords itself, and then hands them on with the solver's.
 _CVXPY_OPTIONS = ("use_quad_obj",)
@@ -159,7 +156,7 @@ def _status_of_point(result: Result) -> str:
         return settings.OPTIMAL
     if reached_limit(result) and np.isfinite(result.x).all():
         return settings.USER_LIMIT
-    if all(error <= _NEARLY_OPTIMAL for error in (result.primal_residual, result.dual_residual, result.gap)):
+    if is_nearly_optimal(result):
         return settings.OPTIMAL_INACCURATE
     # CVXPY would raise the same exception for its status "solver_error", but without the reason.
     raise SolverError(f"Solver 'PDCOO' ({result.variant}) stopped with status {result.status}: {result.message}")

@@ -1,5 +1,7 @@
 """pdcoo as a solver of qpsolvers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -11,12 +13,35 @@ try:
 except ImportError as error:
     raise ImportError('pdcoo.interfaces.qpsolvers needs qpsolvers: pip install "pdcoo[qpsolvers]"') from error
 
-from pdcoo.interfaces._run import run
+from pdcoo.errors import IncompatibleError, NotConvexError
+from pdcoo.interfaces._run import run, with_flags
 from pdcoo.interfaces._solve_qp import to_problem
 from pdcoo.result import Status
 from pdcoo.variants.solving import make_variant
 
 __all__ = ["register", "solve_problem"]
+
+
+# Each error is qpsolvers' own and pdcoo's, so that a caller may catch either.
+class _ProblemError(qpsolvers.ProblemError, ValueError): ...
+
+
+class _NotConvexError(_ProblemError, NotConvexError): ...
+
+
+class _ParamError(qpsolvers.ParamError, ValueError): ...
+
+
+class _IncompatibleError(_ParamError, IncompatibleError): ...
+
+
+@contextmanager
+def _raising(usual: type[ValueError]) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        special = {NotConvexError: _NotConvexError, IncompatibleError: _IncompatibleError}
+        raise special.get(type(error), usual)(*error.args) from error
 
 
 def register(name: str = "pdcoo", **options: Any) -> None:
@@ -69,12 +94,19 @@ def solve_problem(problem: qpsolvers.Problem, initvals: Any = None, **options: A
         With ``Px + q + A'y + G'z + z_box = 0``. `found` means optimal; after stopping short the vectors are the
         best iterate, and for an infeasible or unbounded problem they are None. ``extras`` holds pdcoo's
         ``"status"`` and its whole ``"result"``.
+
+    Raises
+    ------
+    qpsolvers.ProblemError, qpsolvers.ParamError
+        If the data is invalid, or an option or `initvals`. Both are a `ValueError` too.
     """
     began = perf_counter()
-    program = to_problem(*problem.unpack())
-    variant = make_variant(program, **options)
-    built = perf_counter()
-    result = run(variant, program, initvals)
+    with _raising(_ProblemError):
+        program = to_problem(*problem.unpack())
+    with _raising(_ParamError):
+        variant = make_variant(program, **with_flags(options))
+        built = perf_counter()
+        result = run(variant, program, initvals)
 
     solution = qpsolvers.Solution(problem)
     solution.found = result.status == Status.OPTIMAL

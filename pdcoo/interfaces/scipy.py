@@ -4,15 +4,19 @@
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdcoo import _arrays
-from pdcoo.interfaces._rows import equations, inequalities, stack
-from pdcoo.interfaces._run import reached_limit, run
+from pdcoo.core import Formulation, Preconditioner, Solver
+from pdcoo.core.options import Configurable
+from pdcoo.interfaces._rows import equations, inequalities, limits, stack
+from pdcoo.interfaces._run import reached_limit, run, with_flags
 from pdcoo.linalg import Vector
 from pdcoo.loops import InteriorPoint, Snapshot
 from pdcoo.problem import QuadraticProgram
@@ -27,14 +31,20 @@ __all__ = ["linprog"]
 _CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.UNBOUNDED: 3}
 _LIMIT_CODE, _TROUBLE_CODE = 1, 4
 
+# What SciPy reports for a problem without integer variables.
+_NO_BRANCHING = {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
+
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
 
 _RENAMED = {"maxiter": "max_iterations", "disp": "verbose", "autoscale": "scaling"}
 _TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "ipm_optimality_tolerance")
 
+# An unknown option that is this similar to a known one was probably meant as that.
+_MISSPELT = 0.8
+
 # Settings of SciPy's own algorithms. None of them changes what the answer is.
 _FOREIGN = frozenset(
-    {"presolve", "simplex_dual_edge_weight_strategy", "mip_rel_gap", "mip_max_nodes"}  # HiGHS
+    {"simplex_dual_edge_weight_strategy", "mip_rel_gap", "mip_max_nodes"}  # HiGHS
     | {"alpha0", "beta", "cholesky", "ip", "lstsq", "pc", "permc_spec", "sparse", "sym_pos"}  # interior-point
     | {"bland", "mast", "maxupdate", "pivot", "rr", "rr_method"}  # simplex, and the presolve that they share
 )
@@ -73,8 +83,9 @@ def linprog(
     callback : callable, optional
         Called at each iterate with an `OptimizeResult` that holds `x`, `fun`, `slack`, `con` and `nit`.
     options : dict, optional
-        pdcoo's options, and SciPy's ``maxiter``, ``disp``, ``time_limit`` and tolerances, of which the smallest
-        becomes ``tol``. SciPy's other options are ignored with an `OptimizeWarning`.
+        pdcoo's options, and SciPy's ``maxiter``, ``disp``, ``time_limit`` and three tolerances. The smallest
+        of those becomes ``tol``, and one that is left out counts as ``tol``. Any other option is ignored with an
+        `OptimizeWarning`.
     x0 : array_like or Result, optional
         A point to start from, or the field `result` of an earlier answer, which brings the multipliers too.
     integrality : array_like, optional
@@ -85,14 +96,14 @@ def linprog(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        `status` is 0 if optimal, 1 at a limit, 2 if infeasible, 3 if unbounded and 4 after numerical trouble.
+        `status` is 0 if optimal, 1 at a limit, 2 if infeasible, 3 if unbounded and 4 after any other trouble.
         `ineqlin`, `eqlin`, `lower` and `upper` each hold a `residual` and `marginals`. With status 1 or 4 the
         values belong to the best iterate; with 2 or 3 they are None. `result` is pdcoo's own `Result`.
 
     Raises
     ------
     ValueError
-        If the data or an option is invalid, or a variable is to be an integer.
+        If the data, a keyword or an option's value is invalid, or a variable is to be an integer.
 
     Examples
     --------
@@ -100,10 +111,11 @@ def linprog(
     >>> print(answer.status, answer.x.round(6), answer.ineqlin.marginals.round(6))
     0 [4. 2.] [-2.5]
     """
-    if integrality is not None and _arrays.as_vector("integrality", integrality).any():
+    if integrality is not None and _arrays.as_vector("integrality", _squeezed(integrality)).any():
         raise ValueError("integrality asks for integer variables, but pdcoo solves only continuous problems")
     if not (callback is None or callable(callback)):
         raise ValueError(f"callback must be a function, not {callback!r}")
+    c, b_ub, b_eq, x0 = map(_squeezed, (c, b_ub, b_eq, x0))
     costs = _arrays.as_vector("c", c)
     n = len(costs)
     rows = stack(inequalities(("A_ub", "b_ub"), A_ub, b_ub, n), equations(("A_eq", "b_eq"), A_eq, b_eq, n))
@@ -114,6 +126,14 @@ def linprog(
     if callback is not None:
         settings["callback"] = _observer(problem, callback)
     return _answer(problem, run(make_variant(problem, **settings), problem, x0))
+
+
+def _squeezed(vector: Any) -> Any:
+    """Drop the dimensions of length 1 from an array of three or more, as SciPy does."""
+    with suppress(ValueError):  # a ragged list gets its message from the check that follows
+        if np.ndim(vector) > 2:
+            return np.atleast_1d(np.squeeze(vector))
+    return vector
 
 
 def _split_bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
@@ -133,7 +153,7 @@ def _split_bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     if pairs.shape != (n, 2):
         raise ValueError(f"{wanted}, but has shape {pairs.shape}")
     lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
-    return lower, upper
+    return limits(("bounds", "bounds"), lower, upper, n, wanted)
 
 
 def _settings(method: object, options: Mapping[str, Any] | None, keywords: dict[str, Any]) -> dict[str, Any]:
@@ -147,20 +167,41 @@ def _settings(method: object, options: Mapping[str, Any] | None, keywords: dict[
         given.append(("variant", method))
 
     settings: dict[str, Any] = {}
-    tolerances, ignored = [], []
+    tolerances: dict[str, float] = {}
+    known, ignored = _known_options(value for _, value in given), []
     for name, value in given:
         ours = _RENAMED.get(name, name)
         if name == "tol" or name in _TOLERANCES:
-            tolerances.append(InteriorPoint.options()["tol"].check(value))
-        elif name in _FOREIGN and name not in InteriorPoint.options():
-            ignored.append(name)
+            tolerances[name] = min(InteriorPoint.options()["tol"].check(value), tolerances.get(name, np.inf))
+        elif ours not in known and (name in _FOREIGN or name not in keywords):
+            ignored.append(_with_guess(str(name), known))
         elif ours in settings:
             raise ValueError(f"{ours} is set twice among method, options and the keywords")
         else:
             settings[ours] = bool(value) if name == "disp" else value
     if ignored:
-        warnings.warn(f"pdcoo ignores these options of SciPy: {', '.join(ignored)}", OptimizeWarning, stacklevel=3)
-    return settings | ({"tol": min(tolerances)} if tolerances else {})
+        warnings.warn(f"pdcoo ignores these options: {', '.join(ignored)}", OptimizeWarning, stacklevel=3)
+    return with_flags(settings) | ({"tol": _strictest(tolerances)} if tolerances else {})
+
+
+def _known_options(values: Iterable[Any]) -> set[str]:
+    """Return the keywords of `solve`, with the options of every part and of any variant among `values`."""
+    roles: tuple[Any, ...] = InteriorPoint, Formulation, Solver, Preconditioner
+    parts = [part for role in roles for part in role.available()]
+    parts += [value for value in values if isinstance(value, type) and issubclass(value, Configurable)]
+    return {"formulation", "solver", "loop", "variant"}.union(*(part.options() for part in parts))
+
+
+def _with_guess(name: str, known: set[str]) -> str:
+    nearest = get_close_matches(name, [*known, *_RENAMED, *_TOLERANCES], 1, _MISSPELT)
+    return f"{name} (did you mean {nearest[0]!r}?)" if nearest else name
+
+
+def _strictest(tolerances: dict[str, float]) -> float:
+    """Return the one tolerance that honours SciPy's three: loosening some of them must not loosen the others."""
+    if "tol" in tolerances or len(tolerances) == len(_TOLERANCES):
+        return min(tolerances.values())
+    return min(*tolerances.values(), InteriorPoint.options()["tol"].default)
 
 
 def _by_kind(problem: QuadraticProgram, values: Vector) -> tuple[Vector, Vector]:
@@ -175,7 +216,8 @@ def _observer(problem: QuadraticProgram, callback: Callable[[Any], object]) -> C
     def observe(snapshot: Snapshot) -> None:
         slack, con = _by_kind(problem, problem.row_upper - problem.A @ snapshot.x)
         point = {"x": snapshot.x, "fun": snapshot.record.objective, "slack": slack, "con": con}
-        callback(OptimizeResult(point, nit=snapshot.record.iteration, phase=1, status=0, success=False, message=""))
+        progress = {"phase": 1, "complete": False, "status": 0, "success": False, "message": ""}
+        callback(OptimizeResult(point, nit=snapshot.record.iteration, **progress))
 
     return observe
 
@@ -204,6 +246,7 @@ def _answer(problem: QuadraticProgram, result: Result) -> "OptimizeResult":
         message=f"{result.status}: {result.message}",
         nit=result.iterations,
         crossover_nit=0,
+        **(_NO_BRANCHING if x is not None else dict.fromkeys(_NO_BRANCHING)),
         result=result,
         **groups,
     )
