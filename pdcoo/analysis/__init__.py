@@ -1,4 +1,4 @@
-"""The research workbench: compare variants, see their spectra, and draw a run.
+"""The research workbench: compare variants, record and replay their systems, see their spectra, and draw a run.
 
 The figures need matplotlib, which comes with ``pip install "pdcoo[plot]"``.
 """
@@ -12,6 +12,12 @@ from pdcoo.analysis._history import history_table, plot_run
 from pdcoo.analysis._problems import load_problem
 from pdcoo.analysis._profile import Profile
 from pdcoo.analysis._runs import Run, Verdict
+from pdcoo.analysis._sequences.record import record
+from pdcoo.analysis._sequences.recording import Recording
+from pdcoo.analysis._sequences.replay import replay
+from pdcoo.analysis._sequences.replayed import Replay
+from pdcoo.analysis._sequences.stored import RecordedSystem
+from pdcoo.analysis._sequences.trial import Trial
 from pdcoo.analysis._spectrum import Spectra, Spectrum, spectrum
 from pdcoo.analysis._table import Table
 
@@ -20,10 +26,14 @@ __all__ = [
     "Comparison",
     "Eigenvalues",
     "Profile",
+    "RecordedSystem",
+    "Recording",
+    "Replay",
     "Run",
     "Spectra",
     "Spectrum",
     "Table",
+    "Trial",
     "Verdict",
     "compare",
     "condition_number",
@@ -33,5 +43,7 @@ __all__ = [
     "import_parts",
     "load_problem",
     "plot_run",
+    "record",
+    "replay",
     "spectrum",
 ]

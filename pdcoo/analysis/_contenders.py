@@ -120,7 +120,7 @@ def _unnamed(options: dict[str, Any]) -> dict[str, Any]:
 
 def _resolve(given: Any) -> tuple[Any, Any, dict[str, Any]]:
     if isinstance(given, InteriorPoint):
-        return type(given), type(given), _settings(given)
+        return type(given), type(given), own_settings(given)
     if isinstance(given, type) and issubclass(given, InteriorPoint):
         return given, given, {}
     if not isinstance(given, str):
@@ -144,7 +144,7 @@ def _written_variants(base: type[Part]) -> Iterator[type[Part]]:
         yield from _written_variants(cls)
 
 
-def _settings(method: InteriorPoint[Any]) -> dict[str, Any]:
+def own_settings(method: InteriorPoint[Any]) -> dict[str, Any]:
     own = {name: value for name, value in vars(method).items() if name in method.options()}
     return own | vars(method).get("_passed_on", {})
 

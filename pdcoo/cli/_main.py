@@ -4,25 +4,31 @@ from importlib import import_module
 
 import click
 
-from pdcoo.cli._solve import solve
-from pdcoo.cli._variants import variants
-
-_WORKBENCH = ("compare", "spectrum")
+# Each subcommand's module and function.
+_COMMANDS = {
+    "solve": ("_solve", "solve"),
+    "variants": ("_variants", "variants"),
+    "compare": ("_workbench", "compare"),
+    "spectrum": ("_workbench", "spectrum"),
+    "record": ("_sequences", "record"),
+    "replay": ("_sequences", "replay"),
+}
 
 
 class _Commands(click.Group):
-    """Loads the workbench only when it is named, so that a solve starts sooner."""
+    """Loads a subcommand only when it is named, so that a solve starts sooner."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [*super().list_commands(ctx), *_WORKBENCH]
+        return [*_COMMANDS, *super().list_commands(ctx)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in _WORKBENCH:
-            return getattr(import_module("pdcoo.cli._workbench"), cmd_name)
-        return super().get_command(ctx, cmd_name)
+        if cmd_name not in _COMMANDS:
+            return super().get_command(ctx, cmd_name)
+        module, function = _COMMANDS[cmd_name]
+        return getattr(import_module(f"pdcoo.cli.{module}"), function)
 
 
-@click.group(cls=_Commands, commands=[solve, variants], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="pdcoo", prog_name="pdcoo")
 def main() -> None:
     """Solve linear and convex quadratic programs by interior-point methods, and study those methods."""

@@ -23,17 +23,19 @@ _INTERRUPTED = 130
 _table_flag = click.option("--table", type=OUTPUT, help="Write the table, as .csv, .md, .tex or .txt.")
 
 
-class _ListsVariants(click.Command):
-    """Lets one --variants take all the words up to the next flag, which click does not offer."""
+class ListsWords(click.Command):
+    """Lets one flag take all the words up to the next flag, which click does not offer."""
+
+    flag = "--variants"
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         spelt_out: list[str] = []
         is_listing = False
         for word in args:
             if word.startswith("-"):
-                is_listing = word.partition("=")[0] == "--variants"
-            elif is_listing and spelt_out[-1] != "--variants":
-                spelt_out.append("--variants")
+                is_listing = word.partition("=")[0] == self.flag
+            elif is_listing and spelt_out[-1] != self.flag:
+                spelt_out.append(self.flag)
             spelt_out.append(word)
         return super().parse_args(ctx, spelt_out)
 
@@ -46,7 +48,7 @@ def _check(table: Path | None, plot: Path | None, models: tuple[str, ...], csv: 
         require_matplotlib(plot)
 
 
-@click.command(cls=_ListsVariants)
+@click.command(cls=ListsWords)
 @click.argument("problems", nargs=-1)
 @click.option(
     "--variants",
