@@ -4,14 +4,14 @@ import math
 
 from pdcoo.core import Iterate, NewtonEquations
 from pdcoo.errors import Breakdown, NotConvexError
-from pdcoo.linalg import dot
+from pdcoo.linalg import Vector, dot
 from pdcoo.loops.moves import Move
 from pdcoo.prepare import StandardForm
 
 __all__ = ["backtrack"]
 
 # Armijo's share of the predicted decrease. A quadratic gives 1/2 for the full step.
-_SUFFICIENT = 0.1
+SUFFICIENT = 0.1
 
 # Enough halvings to come back from a Newton step that overshoots by all the digits of a float.
 _MOST_HALVINGS = 60
@@ -21,6 +21,38 @@ _NOISE = 1e-8
 
 # There the gradients judge: the curvature along the move may be this many times the model's.
 _MOST_CURVATURE = 1.5
+
+FAILURE = "the line search failed: jac may not be the derivative of fun; see check_derivatives"
+
+
+class Line:
+    """The objective along a direction ``dx`` from a point. `model` is the curvature ``dx' G dx`` of Newton's model."""
+
+    def __init__(self, form: StandardForm, point: Iterate, dx: Vector, model: float) -> None:
+        self._form, self._x, self._dx, self.model = form, point.x, dx, model
+        self._value, self._slope = form.value(point.x), dot(form.gradient(point.x), dx)
+        self._noise, self._excesses = _NOISE * (1 + abs(self._value)), dict[float, float]()
+
+    def excess(self, length: float) -> float:
+        """Return how far the objective lies above its tangent. Raise NotConvexError if it and its slope fall below."""
+        if length not in self._excesses:
+            excess = self._form.value(self._x + length * self._dx) - self._value - length * self._slope
+            if excess < -self._noise - _NOISE * abs(self._slope) and self._rise(length) < -self._noise:
+                raise NotConvexError("the objective shows negative curvature along a step, so it is not convex")
+            self._excesses[length] = excess
+        return self._excesses[length]
+
+    def drowns(self, length: float) -> bool:
+        """Tell whether the predicted decrease is too small for the objective's values to show it."""
+        return length * self.model <= self._noise
+
+    def passes_by_slopes(self, length: float) -> bool:
+        """Tell whether a step is too small to judge by values, and the gradients agree with the model."""
+        is_judged = self.drowns(length) and self.excess(length) < math.inf
+        return is_judged and self._rise(length) <= _MOST_CURVATURE * self.model
+
+    def _rise(self, length: float) -> float:
+        return dot(self._form.gradient(self._x + length * self._dx), self._dx) - self._slope
 
 
 def backtrack(form: StandardForm, equations: NewtonEquations, point: Iterate, move: Move) -> Move:
@@ -37,18 +69,10 @@ def backtrack(form: StandardForm, equations: NewtonEquations, point: Iterate, mo
     """
     if form.is_quadratic:
         return move
-    dx, value, gradient = move.dx, form.value(point.x), form.gradient(point.x)
-    slope, model, noise = dot(gradient, dx), dot(dx, equations.G @ dx), _NOISE * (1 + abs(value))
+    line = Line(form, point, move.dx, dot(move.dx, equations.G @ move.dx))
     for _ in range(_MOST_HALVINGS):
         length = move.primal_length
-        x = point.x + length * dx
-        excess = form.value(x) - value - length * slope
-        if excess < -noise - _NOISE * abs(slope) and dot(form.gradient(x), dx) < slope - noise:
-            raise NotConvexError("the objective shows negative curvature along a step, so it is not convex")
-        if excess <= (1 - _SUFFICIENT) * length * model:
-            return move
-        is_noise = length * model <= noise and excess < math.inf
-        if is_noise and dot(form.gradient(x), dx) - slope <= _MOST_CURVATURE * model:
+        if line.excess(length) <= (1 - SUFFICIENT) * length * line.model or line.passes_by_slopes(length):
             return move
         move = move.scaled(0.5)
-    raise Breakdown("the line search failed: jac may not be the derivative of fun; see check_derivatives")
+    raise Breakdown(FAILURE)

@@ -14,6 +14,7 @@ from pdcoo.loops.levels import LEAST_SIZE
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.warm_start import own_multipliers, warm_start
 from pdcoo.prepare import StandardForm
+from pdcoo.prepare._smooth_scaling import distances, tame_share
 
 __all__ = ["given_interior_point", "starting_point"]
 
@@ -40,8 +41,11 @@ _MARGIN, _USERS_MARGIN = 0.5, 1e-3
 # A user's point is well inside if no distance, and no product, is below this share of the mean.
 _WELL_INSIDE = 1e-4
 
-# A margin may raise the objective by this many times its size.
-_SOARING = 100.0
+# For a smooth objective, a bound is loose if it is this many times further away than x is large.
+_LOOSE = 10.0
+
+# Without rows to tell the size of x, the margin is multiplied by 10 while the objective falls, at most this often.
+_MOST_GROWTH = 11
 
 
 class InfiniteStart(ValueError):
@@ -153,13 +157,15 @@ def _inside(form: StandardForm, newton: NewtonSolver, delta: float) -> Iterate:
     """Return a point whose ``x`` is itself inside the bounds, where any objective can be evaluated."""
     nearest = _prepare(form, newton, delta)
     x = _variables(form, newton, nearest) if form.guess is None else form.guess.x
-    distances = np.abs(form.P @ x - form.bounds)
-    near = distances[distances <= _FAR * max(largest(x), 1.0)]
-    margin = (_MARGIN if form.guess is None else _USERS_MARGIN) * (near.mean() if near.any() else 1.0)
-    x, s, margin = _pushed_inside(form, x, margin)
+    away = np.abs(form.P @ x - form.bounds)
+    is_near = away <= _LOOSE * max(largest(x), 1.0)
+    # A user's x on a bound is meant to be there. An estimate is there only for want of information.
+    near, share = (away[is_near & (away > 0)], _MARGIN) if form.guess is None else (away[is_near], _USERS_MARGIN)
+    margin = _tame_margin(form, x, share * (near.mean() if near.any() else 1.0))
+    x, s = _pushed_inside(form, x, margin)
     if form.guess is None or form.guess.y is None:
-        y, z = _multipliers(form, newton, x)
-        products = np.abs(z) * np.minimum(s, _FAR * margin)
+        (y, z), loose = _multipliers(form, newton, x), _LOOSE * max(largest(x), margin)
+        products, z = np.abs(z) * np.minimum(s, loose), z * (s <= loose)
     else:
         y, z = form.guess.y, own_multipliers(form, form.guess.z)
         products = z * s
@@ -167,14 +173,24 @@ def _inside(form: StandardForm, newton: NewtonSolver, delta: float) -> Iterate:
     return form.evaluate(x, y, s, np.maximum(z, 0.0) + mu / s)
 
 
-def _pushed_inside(form: StandardForm, x: Vector, margin: float) -> tuple[Vector, Vector, float]:
-    """Return `x` moved off its bounds, its distances, and the margin: less than asked if the objective soars."""
-    tries = []
-    for power in range(max(int(np.log10(margin)), 0) + 2):
-        room = np.maximum(margin / 10**power, np.abs(x) / _FAR**2).clip(max=(form.upper - form.lower) / 4)
-        inside = np.clip(x, form.lower + room, form.upper - room)
-        s = np.maximum(form.P @ inside - form.bounds, room[form.constraints.bounded])
-        tries.append((form.value(inside), inside, s, margin / 10**power))
-    if not (least := min(attempt[0] for attempt in tries)) < np.inf:
+def _pushed_inside(form: StandardForm, x: Vector, margin: float) -> tuple[Vector, Vector]:
+    """Return `x` moved off its bounds, and its distances from them."""
+    room = distances(x, margin, form.lower, form.upper)
+    inside = np.clip(x, form.lower + room, form.upper - room)
+    return inside, np.maximum(form.P @ inside - form.bounds, room[form.constraints.bounded])
+
+
+def _tame_margin(form: StandardForm, x: Vector, margin: float) -> float:
+    """Return how far to move `x` off its bounds: less than `margin` if the objective soars, and more if it falls."""
+
+    def value_at(share: float) -> float:
+        return form.value(_pushed_inside(form, x, share * margin)[0])
+
+    share, value = tame_share(value_at, form.scaling.objective)
+    if value == math.inf:
         raise InfiniteStart("fun(x) is infinite at the starting point; give start= a point where it is finite")
-    return next(attempt[1:] for attempt in tries if attempt[0] <= least + _SOARING * (1 + abs(least)))
+    for _ in range(_MOST_GROWTH if share == 1 and form.guess is None and not len(form.b) else 0):
+        if not (following := value_at(10 * share)) < value:
+            break
+        share, value = 10 * share, following
+    return share * margin

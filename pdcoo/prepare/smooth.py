@@ -11,7 +11,7 @@ from pdcoo._operators import as_matrix_or_operator, carried, is_operator, transp
 from pdcoo.convex import ConvexProgram
 from pdcoo.errors import NotConvexError
 from pdcoo.linalg import Matrix, Pattern, Vector, is_semidefinite, largest
-from pdcoo.linalg.jit import Mask
+from pdcoo.linalg.jit import Integers, Mask
 from pdcoo.prepare._measures import product
 from pdcoo.problem import CONVEXITY_TOLERANCE
 
@@ -19,6 +19,9 @@ __all__ = ["Smooth"]
 
 # A Hessian may lose this share of its first size to cancellation, as that of log-sum-exp does.
 _CANCELLATION = 1e-10
+
+# Asymmetry up to this share of the diagonal is plainly rounding.
+_ROUNDING = 1e-7
 
 
 class Smooth:
@@ -32,6 +35,7 @@ class Smooth:
         self._diagonal = Pattern._diagonal(problem.size)
         self._noise = 0.0
         self._last_hessian: Matrix | None = None
+        self._dense: tuple[Pattern, Integers] | None = None  # with each entry's place in the flattened array
 
     def value(self, x: Vector) -> float:
         """Return the value, which may be plus infinity."""
@@ -88,9 +92,11 @@ class Smooth:
         size = self._problem.size
         if np.ndim(value) < 2:
             hessian = Matrix(self._diagonal, self._checked_vector("hess(x)", value))
+        elif np.shape(value) != (size, size):
+            raise ValueError(f"hess(x) has shape {np.shape(value)}, but there are {size} variables")
+        elif not (sp.issparse(value) or is_operator(value)) and (dense := self._dense_hessian(value)):
+            hessian = dense
         else:
-            if np.shape(value) != (size, size):
-                raise ValueError(f"hess(x) has shape {np.shape(value)}, but there are {size} variables")
             if not (self._is_free.all() or is_operator(value)):
                 value = sp.coo_array(value, copy=True)
                 value.data[~(self._is_free[value.row] & self._is_free[value.col])] = 0
@@ -110,6 +116,29 @@ class Smooth:
                 )
         self._last_hessian = hessian if self._last_hessian is None else hessian.on_pattern_of(self._last_hessian)
         return self._last_hessian
+
+    def _dense_hessian(self, value: Any) -> Matrix | None:
+        """Return an array's symmetric part, on the last pattern if that holds it; None if the array is faulty.
+
+        This is many times faster than the way through SciPy's formats, which finds the words for a fault.
+        """
+        array = _arrays._as_floats("hess(x)", value)
+        array[~self._is_free] = array[:, ~self._is_free] = 0
+        mean = array + array.T
+        mean /= 2
+        if not np.isfinite(mean).all():
+            return None
+        if self._last_hessian is None:
+            root = np.sqrt(np.abs(array.diagonal()))
+            if (np.abs(array - mean) > _ROUNDING * root * root[:, None]).any():
+                return None
+        if self._dense is None or np.count_nonzero(mean.take(self._dense[1])) < np.count_nonzero(mean):
+            is_entry = mean != 0
+            if self._dense is not None:  # entries that underflow come and go
+                is_entry.flat[self._dense[1]] = True
+            places, starts = np.flatnonzero(is_entry), np.append(0, is_entry.sum(axis=1).cumsum())
+            self._dense = Pattern(mean.shape, starts, places % len(mean)), places
+        return Matrix(self._dense[0], mean.take(self._dense[1]))
 
 
 class Restricted(NamedTuple):
