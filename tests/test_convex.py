@@ -91,7 +91,7 @@ def test_the_line_search_saves_newtons_method_where_it_would_diverge(loop):
     root = ConvexProgram(
         lambda x: np.hypot(1, x).sum(), lambda x: x / np.hypot(1, x), lambda x: np.hypot(1, x) ** -3, size=2
     )
-    result = solve(root, start=[30.0, -5.0], loop=loop)
+    result = solve(root, start=[30.0, -5.0], loop=loop, trust_region=False)
     assert result.status == "optimal"
     assert_allclose(result.x, 0, atol=1e-7)
     assert min(record.primal_step for record in result.history[1:]) < 0.1

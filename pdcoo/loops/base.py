@@ -11,14 +11,15 @@ from pdcoo.linalg import Vector
 from pdcoo.loops._newton.acceptance import PartsReplaced
 from pdcoo.loops._progress import Progress, Snapshot
 from pdcoo.loops._switches import Switch, setting
+from pdcoo.loops._trust_region import StepRejected, TrustRegion
 from pdcoo.loops.correctors import centred
 from pdcoo.loops.inner_rules import FollowProgress, InnerRule
-from pdcoo.loops.line_search import backtrack
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.start import starting_point
 from pdcoo.prepare import Data, Scaling, StandardForm
+from pdcoo.prepare._smooth_scaling import smooth_scaling
 from pdcoo.prepare.scaling import default_scaling
 from pdcoo.result import Result
 
@@ -58,7 +59,7 @@ class InteriorPoint(Part, Generic[P]):
     max_iterations = Option(300, "Most iterations.", at_least=0)
     time_limit = Option(math.inf, "Most seconds, give or take one factorization.", at_least=0)
     threads = Option(0, "Most threads in a factorization; 0 for one on each core, up to 8.", at_least=0)
-    plain = Option(False, "Run the loop alone, and alike under any solver. The next five are off unless given.")
+    plain = Option(False, "Run the loop alone, and alike under any solver. The next six are off unless given.")
     presolve = Switch(True, False, "Remove needless rows and columns of a linear or quadratic program first.")
     correctors: Switch[int | None] = Switch(
         None, 0, "Most centrality correctors in a step; by default, the loop decides.", kind=int, at_least=0
@@ -67,6 +68,7 @@ class InteriorPoint(Part, Generic[P]):
         True, False, "Look for proofs of infeasibility and unboundedness, also by auxiliary problems."
     )
     restarts = Switch(True, False, "Begin anew when stuck: cold, without presolve, or with other automatic parts.")
+    trust_region = Switch(True, False, "Take damped barrier steps where a smooth objective's quadratic model fails.")
     stall_iterations: Switch[int | None] = Switch(
         30, None, "Give up after this many iterations without progress; None or 0 for never.", at_least=0
     )
@@ -89,19 +91,20 @@ class InteriorPoint(Part, Generic[P]):
         """Yield the starting point, and then one iterate after another for as long as the caller asks."""
         point, parameters = self.start(form, newton)
         yield Progress(point, parameters, self.potential(point.s, point.z))
+        region = TrustRegion(form, newton, setting(self, InteriorPoint.trust_region))
         while True:
             for attempt in range(1, self.most_attempts + 1):
                 try:
-                    newton.prepare(point, parameters.rho, parameters.delta)
+                    newton.prepare(point, parameters.rho, parameters.delta, region.hessian(point))
                     move = self.step(form, newton, point, parameters)
                     if newton.tighten(move.length):
                         move = self.step(form, newton, point, parameters)
-                    move = backtrack(form, newton.equations, point, move)
+                    move = region.accepted(point, move)
                     break
                 except Breakdown as breakdown:
                     if attempt == self.most_attempts:
                         raise
-                    if not isinstance(breakdown, PartsReplaced):
+                    if not isinstance(breakdown, PartsReplaced | StepRejected):
                         parameters = self.raise_regularization(parameters, breakdown)
             previous, point = point, move.apply(form, point)
             yield Progress(point, parameters, self.potential(point.s, point.z), move.primal_length, move.dual_length)
@@ -109,7 +112,7 @@ class InteriorPoint(Part, Generic[P]):
 
     def scale_factors(self, problem: Data) -> Scaling:
         """Return the factors for a problem that has no fixed variables and no free rows, unless ``scaling=False``."""
-        return default_scaling(problem)
+        return smooth_scaling(problem) if problem.smooth else default_scaling(problem)
 
     def choose_inner_rule(self, form: StandardForm) -> InnerRule:
         """Return the rule for a run: the option ``inner_rule``, completed by what only the loop knows."""
