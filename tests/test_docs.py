@@ -12,7 +12,11 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-EXTRAS = {"interfaces.md": ["cvxpy", "qpsolvers"], "workbench.md": ["matplotlib"]}
+EXTRAS = {
+    "interfaces.md": ["cvxpy", "qpsolvers"],
+    "modelling-tools.md": ["linopy", "pulp", "pyomo"],
+    "workbench.md": ["matplotlib"],
+}
 
 
 def python(*arguments, cwd=ROOT):

@@ -187,9 +187,10 @@ def test_importing_pdcoo_loads_no_other_optimizer():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
 
 
-@pytest.mark.parametrize("extra", ["cvxpy", "qpsolvers"])
+@pytest.mark.parametrize("extra", ["cvxpy", "linopy", "pulp", "pyomo", "qpsolvers"])
 def test_a_missing_extra_says_how_to_install_it(extra, monkeypatch):
-    monkeypatch.setitem(sys.modules, extra, None)
+    for module in [extra, *(name for name in sys.modules if name.startswith(f"{extra}."))]:
+        monkeypatch.setitem(sys.modules, module, None)
     monkeypatch.delitem(sys.modules, f"pdcoo.interfaces.{extra}", raising=False)
     with pytest.raises(ImportError, match=re.escape(f'pip install "pdcoo[{extra}]"')):
         importlib.import_module(f"pdcoo.interfaces.{extra}")

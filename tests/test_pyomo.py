@@ -1,0 +1,187 @@
+import io
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pdcoo
+from pdcoo._conflict import conflict
+
+pytest.importorskip("pyomo")
+pytest.importorskip("highspy")
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common import factory, util
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from pdcoo.interfaces.pyomo import PDCOO, to_problem
+
+
+def solve(model, **keywords):
+    return pyo.SolverFactory("pdcoo").solve(model, **keywords)
+
+
+def plan():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(["coal", "gas"], bounds=(0, 4))
+    m.stock = pyo.Param(initialize=8, mutable=True)
+    m.supply = pyo.Constraint(expr=m.x["coal"] + 2 * m.x["gas"] <= m.stock)
+    m.profit = pyo.Objective(expr=3 * m.x["coal"] + 5 * m.x["gas"], sense=pyo.maximize)
+    m.dual, m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return m
+
+
+def generic(seed, sense, is_quadratic):
+    """Data without ties, so that values and duals are unique; and rows of every kind, in a block."""
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    m.x, m.fixed, m.part = pyo.Var(range(7), bounds=(-1, 2)), pyo.Var(), pyo.Block()
+    m.fixed.fix(1)
+
+    def line():
+        return sum(a * x for a, x in zip(rng.normal(size=7).tolist(), m.x.values(), strict=True)) + 0.1 * m.fixed
+
+    m.part.rows = pyo.ConstraintList()
+    for row in (line() <= 0.5, line() + 1 >= 0.3, line() == 0.2, (-0.4, line(), 0.6), line() <= line() + 1):
+        m.part.rows.add(row)
+    m.off = pyo.Constraint(expr=m.x[0] >= 9)
+    m.off.deactivate()
+    curvature = sum(line() ** 2 for _ in range(8)) / 20 if is_quadratic else 0
+    m.goal = pyo.Objective(expr=line() + 7 + int(sense) * curvature, sense=sense)
+    m.dual, m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return m
+
+
+def figures(m):
+    return [
+        m.goal(),
+        *(x.value for x in m.x.values()),
+        *map(m.rc.get, m.x.values()),
+        *map(m.dual.get, m.part.rows.values()),
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("is_quadratic", [False, True])
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_values_duals_and_reduced_costs_agree_with_highs(sense, is_quadratic, seed):
+    ours, theirs = (generic(seed, sense, is_quadratic) for _ in range(2))
+    results = solve(ours, options={"tol": 1e-10})
+    factory.SolverFactory("highs").solve(theirs)
+    assert pyo.check_optimal_termination(results)
+    assert results.problem.upper_bound == pytest.approx(theirs.goal())
+    assert_allclose(figures(ours), figures(theirs), atol=1e-5)
+
+
+def test_no_optimum_gets_pyomos_status_and_leaves_no_old_duals(caplog):
+    m = plan()
+    solve(m)
+    assert (m.dual[m.supply], m.rc[m.x["coal"]]) == pytest.approx((2.5, 0.5))
+    m.stock = -1
+    results = solve(m)
+    assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
+    assert "'supply'" in results.solver.termination_message
+    assert "infeasible" in caplog.text
+    assert not len(m.dual)
+    assert "supply: x[coal] + 2 x[gas] <= -1" in str(conflict(to_problem(m)))
+    m.x["gas"].setlb(None)
+    m.x["coal"].setub(None)
+    for load in (True, False):
+        assert solve(m, load_solutions=load).solver.termination_condition == pyo.TerminationCondition.unbounded
+
+
+def test_the_newer_interface():
+    m, solver = plan(), factory.SolverFactory("pdcoo")
+    assert isinstance(solver, PDCOO)
+    assert solver.available()
+    assert ".".join(map(str, solver.version())) in pdcoo.__version__
+    results = solver.solve(m, load_solutions=False, solver_options={"variant": "K1/PCG"})
+    assert (m.x["gas"].value, results.solution_status) == (None, SolutionStatus.optimal)
+    assert results.extra_info.result.variant.startswith("K1/PCG")
+    assert list(results.solution_loader.get_vars([m.x["gas"]]).values()) == pytest.approx([2])
+    m.stock = -1
+    with pytest.raises(util.NoOptimalSolutionError, match="'supply'"):
+        solver.solve(m)
+    with pytest.raises(util.NoFeasibleSolutionError, match="'supply'"):
+        solver.solve(m, raise_exception_on_nonoptimal_result=False)
+    results = solver.solve(m, raise_exception_on_nonoptimal_result=False, load_solutions=False)
+    assert (results.termination_condition, results.incumbent_objective) == (TerminationCondition.provenInfeasible, None)
+
+
+def test_loading_later():
+    m = plan()
+    results = solve(m, load_solutions=False)
+    assert m.x["gas"].value is None
+    m.solutions.load_from(results)
+    assert (m.profit(), m.dual[m.supply]) == pytest.approx((22, 2.5))
+
+
+def test_limits():
+    m = generic(0, pyo.minimize, False)
+    assert solve(m, timelimit=0).solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+    results = solve(m, options={"max_iterations": 1})
+    assert results.solver.termination_condition == pyo.TerminationCondition.maxIterations
+    assert np.isfinite(m.goal())
+
+
+def test_a_variant_class_a_callback_and_the_log(capsys):
+    class Mine(pdcoo.IPPMM, pdcoo.K1, pdcoo.LDL): ...
+
+    seen, log = [], io.StringIO()
+    results = PDCOO().solve(plan(), tee=log, threads=1, solver_options={"variant": Mine, "callback": seen.append})
+    assert results.extra_info.result.variant == "K1/LDL/IPPMM"
+    assert len(seen) == results.extra_info.iteration_count + 1 < log.getvalue().count("\n")
+    solve(plan())
+    assert capsys.readouterr().out == ""
+    solve(plan(), tee=True)
+    assert capsys.readouterr().out
+
+
+def test_degenerate_models():
+    m = plan()
+    m.idle, m.unused, m.price = pyo.Var(bounds=(1, 2)), pyo.Var(), pyo.Param(initialize=0, mutable=True)
+    m.profit.expr += m.price * m.idle
+    solve(m)
+    assert (m.profit(), m.unused.value) == (pytest.approx(22), None)
+    m.profit.deactivate()
+    assert pyo.check_optimal_termination(solve(m))
+    m.x.fix(1)
+    assert pyo.check_optimal_termination(solve(m))
+    m.x.fix(4)
+    assert solve(m).solver.termination_condition == pyo.TerminationCondition.infeasible
+    assert pyo.check_optimal_termination(solve(pyo.ConcreteModel()))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda m: setattr(m.x["gas"], "domain", pyo.Integers), r"'x\[gas\]' is integer.*relax_integer_vars"),
+        (lambda m: m.supply.set_value(m.x["gas"] ** 2 <= 1), "'supply' is not linear"),
+        (lambda m: m.profit.set_value(pyo.log(m.x["gas"])), "'profit' is not quadratic"),
+        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.x, sos=1)), "SOSConstraint, such as 'one'"),
+    ],
+)
+def test_other_kinds_of_model_are_refused_by_name(change, message):
+    change(m := plan())
+    with pytest.raises(util.IncompatibleModelError, match=message):
+        solve(m)
+
+
+def test_integer_variables_may_be_fixed_or_relaxed():
+    m = plan()
+    m.x["gas"].domain, m.stock = pyo.Binary, 5
+    m.x["gas"].fix(1)
+    solve(m)
+    assert (m.x["coal"].value, m.dual[m.supply]) == pytest.approx((3, 3))
+    m.x["gas"].unfix()
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(m)
+    solve(m)
+    assert m.x["gas"].value == pytest.approx(0.5)
+
+
+def test_a_bad_option_or_objective_names_its_cause():
+    m = plan()
+    with pytest.raises(ValueError, match="Did you mean 'tol'"):
+        solve(m, options={"toll": 1})
+    m.profit.set_value(m.x["gas"] ** 2)
+    with pytest.raises(pdcoo.NotConvexError):
+        solve(m)
