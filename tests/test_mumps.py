@@ -241,6 +241,49 @@ def test_pord_takes_a_dense_matrix():
 
 
 @needs_mpi
+def test_a_solve_that_lacks_workspace_gets_more():
+    passes("""
+        from pdcoo.linalg.distributed import DistributedFactorization, _share, conduct
+        run, wanted = _share.Share.run, [(-11, 100), (-14, 500), (-11, np.inf)]
+
+        def cramped(self, job):
+            if job == _share.FACTORIZE:
+                self.space = self.context.get_icntl(14)
+            outcome = run(self, job)  # a solve that fails may have overwritten the right-hand side
+            return outcome._replace(code=code) if job == _share.SOLVE and self.space < space else outcome
+
+        def task():
+            engine, K = DistributedFactorization(), np.eye(30) + 1
+            engine.update(Matrix.from_scipy(K), np.ones(30))
+            return engine.solve(K.sum(1))
+
+        _share.Share.run = cramped
+        for code, space in wanted[:2]:
+            assert np.allclose(conduct(task), 1)
+        code, space = wanted[2]
+        with pytest.raises(MemoryError, match="MUMPS error -11"):
+            conduct(task)
+    """)
+
+
+@needs_mpi
+def test_a_factor_that_cannot_be_written_gives_the_reason(tmp_path):
+    passes(f"""
+        import os
+        from pdcoo.linalg.distributed import DistributedFactorization, conduct
+
+        def task():
+            os.mkdir(folder := {str(tmp_path / "gone")!r})
+            engine = DistributedFactorization(out_of_core=folder)
+            os.rmdir(folder)
+            engine.update(Matrix.from_scipy(np.eye(30) + 1), np.ones(30))
+
+        with pytest.raises(OSError, match=r"-90.*rank \\d, in .*gone: .*No such file or directory"):
+            conduct(task)
+    """)
+
+
+@needs_mpi
 def test_short_workspace_is_raised_and_a_singular_matrix_is_a_breakdown():
     passes("""
         from pdcoo.linalg.distributed import DistributedFactorization, conduct

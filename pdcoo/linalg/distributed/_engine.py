@@ -24,7 +24,7 @@ _OWN_ORDERINGS = {"mumps": 7, "amf": 2, "qamd": 6, "pord": 4, "scotch": 3}
 # Newton's matrices are quasi-definite up to scaling, so small diagonal pivots do. Each that is refused adds fill.
 PIVOT_THRESHOLD = 1e-10
 
-_SINGULAR, _NO_MEMORY, _NO_FILE = {-6, -10, -40}, {-5, -7, -13, -19}, {-90}
+_SINGULAR, _NO_MEMORY = {-6, -10, -40}, {-5, -7, -13, -19}
 
 # The entries of the factor and its flops, in INFOG and RINFOG.
 _EXPECTED_ENTRIES, _ENTRIES, _EXPECTED_FLOPS = 20, 29, 1
@@ -168,7 +168,7 @@ def _check(outcome: Outcome) -> None:
         raise Breakdown(f"the matrix is singular {note}")
     if code in _NO_MEMORY or code in _share.TOO_LITTLE_SPACE:
         raise MemoryError(f"a rank cannot get its workspace; try more ranks, or mumps_out_of_core {note}")
-    if code in _NO_FILE:
-        raise OSError(f"a rank cannot write or read its part of the out-of-core factor {note}")
+    if code == _share.NO_FILE:
+        raise OSError(f"a rank cannot write or read its part of the out-of-core factor {note}: {outcome.reason}")
     if code < 0:
         raise RuntimeError(f"MUMPS failed; its Users' Guide explains the numbers {note}")

@@ -3,6 +3,7 @@
 The numbers of the controls and of the statistics are those of the *MUMPS Users' Guide*, version 5.
 """
 
+import ctypes
 import os
 import threading
 from typing import Any, NamedTuple
@@ -20,6 +21,10 @@ _DISTRIBUTED, GIVEN_ORDER = 3, 1
 
 # The errors that more workspace mends, and how often it is doubled: 12 times is enough for a dense factor.
 TOO_LITTLE_SPACE, _MOST_DOUBLINGS = {-8, -9, -11, -12, -14, -15, -17, -20}, 12
+
+# The error of an out-of-core factor. MUMPS only prints its reason, but gfortran's build keeps it in these variables.
+NO_FILE = -90
+_REASON, _REASON_LENGTH = "__mumps_ooc_common_MOD_err_str_ooc", "__mumps_ooc_common_MOD_dim_err_str_ooc"
 
 # The percentage by which MUMPS's estimate of its workspace is raised at first. Its own is 20 to 35.
 _FIRST_EXTRA_SPACE = 35
@@ -40,6 +45,7 @@ class Setup(NamedTuple):
 class Outcome(NamedTuple):
     code: int  # negative for an error, and then the same on all ranks
     detail: int
+    reason: str = ""
 
 
 class RankLoad(NamedTuple):
@@ -80,11 +86,34 @@ class Share:
         except RuntimeError:
             if self.context.get_infog(1) >= 0:
                 raise
-        return Outcome(self.context.get_infog(1), self.context.get_infog(2))
+        code, detail = self.context.get_infog(1), self.context.get_infog(2)
+        return Outcome(code, detail, self._file_error() if code == NO_FILE else "")
+
+    def _file_error(self) -> str:
+        """Return why the first rank that failed could not use its files. The others have only an error of -1."""
+        comm, own = self.context.comm, ""
+        if self.context.get_info(1) == NO_FILE:
+            own = (
+                f"rank {comm.rank}, in {self.folder}: {_kept_reason() or 'is the folder there, writable and not full?'}"
+            )
+        return next(filter(None, comm.allgather(own)), "")
+
+    def factorize_with_more_space(self) -> Outcome:
+        self.context.set_icntl(_EXTRA_SPACE, 2 * max(self.context.get_icntl(_EXTRA_SPACE), _FIRST_EXTRA_SPACE))
+        return self.run(FACTORIZE)
 
     def close(self) -> None:
         with _one_at_a_time:
             self.context.destroy()
+
+
+def _kept_reason() -> str:
+    try:
+        library = ctypes.CDLL(libraries()[1]._dmumps.__file__)
+        start, length = ctypes.c_char.in_dll(library, _REASON), ctypes.c_int.in_dll(library, _REASON_LENGTH).value
+    except (AttributeError, OSError, ValueError):
+        return ""
+    return " ".join(ctypes.string_at(ctypes.addressof(start))[:length].decode(errors="replace").split())
 
 
 def analyse(
@@ -108,17 +137,30 @@ def factorize(team: Team, key: int, values: Vector | None = None) -> Outcome:
     for _ in range(_MOST_DOUBLINGS):
         if outcome.code not in TOO_LITTLE_SPACE:
             break
-        share.context.set_icntl(_EXTRA_SPACE, 2 * max(share.context.get_icntl(_EXTRA_SPACE), _FIRST_EXTRA_SPACE))
-        outcome = share.run(FACTORIZE)
+        outcome = share.factorize_with_more_space()
     share.is_factorized = outcome.code >= 0
     return outcome
 
 
 def solve(team: Team, key: int, vector: Vector | None = None) -> Outcome:
-    """Overwrite rank 0's right-hand side with the solution."""
+    """Overwrite rank 0's right-hand side with the solution.
+
+    A solve works in what the factor leaves of the workspace, so more room for it takes a new factorization.
+    """
+    share, rhs = team.held[key], None if vector is None else vector.copy()
     if vector is not None:
-        team.held[key].context.set_rhs(vector)
-    return team.held[key].run(SOLVE)
+        share.context.set_rhs(vector)
+    outcome = share.run(SOLVE)
+    for _ in range(_MOST_DOUBLINGS):
+        if outcome.code not in TOO_LITTLE_SPACE:
+            break
+        outcome = share.factorize_with_more_space()
+        share.is_factorized = outcome.code >= 0
+        if share.is_factorized:
+            if vector is not None:
+                vector[:] = rhs  # the failed solve may have written to it
+            outcome = share.run(SOLVE)
+    return outcome
 
 
 def loads(team: Team, key: int) -> list[RankLoad]:
