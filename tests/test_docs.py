@@ -13,8 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 EXTRAS = {
-    "interfaces.md": ["cvxpy", "qpsolvers"],
-    "modelling-tools.md": ["linopy", "pulp", "pyomo"],
+    "interfaces.md": ["cvxpy", "linopy", "pulp", "pyomo", "qpsolvers"],
     "workbench.md": ["matplotlib"],
 }
 
