@@ -1,12 +1,14 @@
 """Turn what a user passes into checked float64 arrays that share no memory with it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pdcoo.linalg import Vector
+from pdcoo.linalg import Matrix, Pattern, Vector
+from pdcoo.linalg._sparse_kernels import is_clean
 
 # HiGHS, Gurobi and CPLEX all read a bound of this size as no bound.
 INFINITE_BOUND = 1e20
@@ -16,6 +18,8 @@ _ROUNDING_ASYMMETRY = 1e-6
 
 
 def _as_floats(name: str, value: Any) -> Vector:
+    if type(value) is float or (type(value) is np.ndarray and value.dtype == float):
+        return np.array(value, order="C")
     try:
         if np.iscomplexobj(value):
             raise ValueError("it is complex")
@@ -36,7 +40,7 @@ def _as_flat(name: str, value: Any) -> Vector:
 def as_scalar(name: str, value: Any) -> float:
     """Return one finite number."""
     array = _as_floats(name, value)
-    if array.size != 1 or not np.isfinite(array).all():
+    if array.size != 1 or not math.isfinite(array.item()):
         raise ValueError(f"{name} must be one finite number, not {value!r}")
     return array.item()
 
@@ -44,7 +48,7 @@ def as_scalar(name: str, value: Any) -> float:
 def as_vector(name: str, value: Any) -> Vector:
     """Return a vector of finite numbers."""
     vector = _as_flat(name, value)
-    if not np.isfinite(vector).all():
+    if np.count_nonzero(np.isfinite(vector)) < len(vector):
         index = np.flatnonzero(~np.isfinite(vector))[0]
         raise ValueError(f"{name} must be finite, but {name}[{index}] is {_spell(vector[index])}")
     return vector
@@ -55,7 +59,7 @@ def as_bound(name: str, value: Any, size: int, missing: float, counted: str) -> 
     if value is None:
         return np.full(size, missing)
     bound = _as_flat(name, value)
-    if np.ndim(value) == 0:
+    if len(bound) == 1 and np.ndim(value) == 0:
         bound = np.full(size, bound[0])
     if len(bound) != size:
         raise ValueError(f"{name} has {len(bound)} entries, but {counted}")
@@ -70,6 +74,8 @@ def as_bound(name: str, value: Any, size: int, missing: float, counted: str) -> 
 
 def as_matrix(name: str, value: Any, columns: int) -> sp.csc_array:
     """Return a finite matrix with sorted indices, and neither duplicates nor stored zeros."""
+    if (clean := _copy_if_clean(value, columns)) is not None:
+        return clean
     matrix = _copy_sparse(name, value) if sp.issparse(value) else _copy_dense(name, value, columns)
     if matrix.shape[1] != columns:
         raise ValueError(f"{name} has shape {matrix.shape}, but c has {columns} entries")
@@ -81,6 +87,22 @@ def as_matrix(name: str, value: Any, columns: int) -> sp.csc_array:
         first = np.flatnonzero(~np.isfinite(entries.data))[0]
         place = f"{name}[{entries.row[first]}, {entries.col[first]}]"
         raise ValueError(f"{name} must be finite, but {place} is {_spell(entries.data[first])}")
+    return matrix
+
+
+def _copy_if_clean(value: Any, columns: int) -> sp.csc_array | None:
+    """Return a copy of a matrix that is already as `as_matrix` makes it. SciPy's checks take many times as long."""
+    if not (type(value) in (sp.csc_array, sp.csc_matrix) and value.data.dtype == float and value.shape[1] == columns):
+        return None
+    arrays = value.indptr, value.indices, value.data
+    if [array.ndim for array in arrays] != [1, 1, 1] or not arrays[0].dtype == arrays[1].dtype in (np.int32, np.int64):
+        return None
+    matrix = sp.csc_array.__new__(sp.csc_array)
+    vars(matrix).update(vars(value), indptr=arrays[0].copy(), indices=arrays[1].copy(), data=arrays[2].copy())
+    starts, rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    if not (len(starts) == columns + 1 and is_clean(starts, rows, matrix.data, value.shape[0])):
+        return None
+    matrix.has_canonical_format = True
     return matrix
 
 
@@ -118,11 +140,9 @@ def as_symmetric(name: str, value: Any, size: int) -> sp.csc_array:
     matrix = as_matrix(name, value, size)
     if matrix.shape[0] != size:
         raise ValueError(f"{name} has shape {matrix.shape}, but must be square: c has {size} entries")
-    if matrix.nnz == 0:
+    if not len(matrix.data) or _is_exactly_symmetric(matrix):
         return matrix
     difference = (matrix - matrix.T).tocoo()
-    if difference.nnz == 0:
-        return matrix
     # Each entry is held against its own diagonal, so that one large entry excuses no other.
     root = np.sqrt(np.abs(matrix.diagonal()))
     scale = root[difference.row] * root[difference.col]
@@ -135,6 +155,11 @@ def as_symmetric(name: str, value: Any, size: int) -> sp.csc_array:
             f"{matrix[j, i]}. Pass the full symmetric matrix; from one triangle T, that is T + T.T - diag(T)"
         )
     return sp.csc_array(matrix / 2 + matrix.T / 2)
+
+
+def _is_exactly_symmetric(matrix: sp.csc_array) -> bool:
+    own = Matrix(Pattern(matrix.shape, matrix.indptr, matrix.indices), matrix.data)
+    return own.pattern._equals(own.T.pattern) and not np.count_nonzero(own.values != own.T.values)
 
 
 def as_names(name: str, value: Sequence[str] | None, size: int, counted: str) -> tuple[str, ...] | None:

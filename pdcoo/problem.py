@@ -171,7 +171,7 @@ def _is_diagonal(matrix: sp.csc_array) -> bool:
 
 
 def _require_convex(Q: Any, maximize: bool) -> None:
-    if not is_operator(Q) and Q.nnz == 0:
+    if not (is_operator(Q) or len(Q.data)):
         return
     matrix = transposed("Q", Q, symmetric=True)
     if not _is_convex(-matrix if maximize else matrix):
@@ -181,6 +181,8 @@ def _require_convex(Q: Any, maximize: bool) -> None:
 
 def _is_convex(Q: Matrix) -> bool:
     """Test a Hessian in units where its diagonal is 1, so that no large entry hides a negative one."""
+    if Q.has_entries and Q.is_diagonal and not np.count_nonzero(Q.values < 0):
+        return True
     if Q.has_entries and (noise := _NOISE * largest(Q.values)):
         units = 1 / np.sqrt(np.maximum(Q.diagonal(), noise / CONVEXITY_TOLERANCE))
         Q = Q.scaled(units, units)
@@ -189,9 +191,9 @@ def _is_convex(Q: Matrix) -> bool:
 
 def _freeze(values: Iterable[Any]) -> None:
     for value in values:
-        for array in (value.data, value.indices, value.indptr) if sp.issparse(value) else (value,):
+        for array in (value.data, value.indices, value.indptr) if type(value) is sp.csc_array else (value,):
             if isinstance(array, np.ndarray):
-                array.flags.writeable = False
+                array.setflags(write=False)
 
 
 def _count(number: int, noun: str) -> str:

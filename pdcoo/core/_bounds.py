@@ -5,6 +5,9 @@ The vectors that a formulation gives are checked here; the others have the sizes
 
 from pdcoo.linalg.jit import Indices, Vector, exact_kernel, require
 
+Bounds = tuple[Indices, Vector]
+Three = tuple[Vector, Vector, Vector]
+
 
 @exact_kernel
 def add_ratios(bounded: Indices, z: Vector, s: Vector, out: Vector) -> None:
@@ -36,18 +39,16 @@ def complete(
 
 @exact_kernel
 def take_off(
-    bounded: Indices,
-    sides: Vector,
-    s: Vector,
-    z: Vector,
-    complementarity: Vector,
-    dx: Vector,
-    dz: Vector,
-    dual: Vector,
-    out: Vector,
+    P: Bounds, s: Vector, z: Vector, delta: Vector, rhs: Three, step: Three, images: Three, out: Three
 ) -> None:
-    """Subtract ``Pᵀ dz`` from `dual`, and set ``out = complementarity - Z P dx - S dz``."""
-    require(len(dx) == len(dual) and len(bounded) == len(complementarity) == len(dz) == len(s) == len(z))
+    """Write what a step leaves of a right-hand side. `images` are ``H dx``, ``Aᵀ dy`` and ``A dx``."""
+    (bounded, sides), (dx, dy, dz), (dual, primal, complementarity) = P, step, out
+    require(len(rhs[0]) == len(dx) == len(dual) and len(rhs[1]) == len(dy) == len(delta) == len(primal))
+    require(len(bounded) == len(rhs[2]) == len(dz) == len(s) == len(z))
+    for j in range(len(dual)):
+        dual[j] = rhs[0][j] + images[0][j] - images[1][j]
+    for i in range(len(primal)):
+        primal[i] = rhs[1][i] - images[2][i] - delta[i] * dy[i]
     for k in range(len(s)):
         dual[bounded[k]] -= sides[k] * dz[k]
-        out[k] = complementarity[k] - z[k] * sides[k] * dx[bounded[k]] - s[k] * dz[k]
+        complementarity[k] = rhs[2][k] - z[k] * sides[k] * dx[bounded[k]] - s[k] * dz[k]

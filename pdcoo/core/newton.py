@@ -135,6 +135,10 @@ class Constraints:
         return self.A.shape
 
     @lazy
+    def _sides(self) -> _bounds.Bounds:
+        return self.P.pattern.indices, self.P.values
+
+    @lazy
     def bounded(self) -> Integers:
         """The variable of each bound."""
         return self.P.pattern.indices.astype(np.int64)
@@ -200,7 +204,7 @@ class NewtonEquations:
     def G(self) -> Matrix:
         """``H + Pᵀ S⁻¹ Z P``, the Hessian with the bounds eliminated. The second term is diagonal."""
         diagonal = np.zeros(self.constraints.shape[1])
-        _bounds.add_ratios(self.P.pattern.indices, self.z, self.s, diagonal)
+        _bounds.add_ratios(self.constraints._sides[0], self.z, self.s, diagonal)
         return self.H.plus_diagonal(diagonal)
 
     @lazy
@@ -220,22 +224,22 @@ class NewtonEquations:
 
     def eliminate_bounds(self, rhs: Residual) -> Vector:
         """Return the right-hand side of ``-G dx + Aᵀ dy``, which is left when ``dz`` is eliminated."""
-        P, out = self.constraints.P, np.empty(self.constraints.shape[1])
-        _bounds.eliminate(P.pattern.indices, P.values, self.s, rhs.dual, rhs.complementarity, out)
+        out = np.empty(self.constraints.shape[1])
+        _bounds.eliminate(*self.constraints._sides, self.s, rhs.dual, rhs.complementarity, out)
         return out
 
     def complete(self, rhs: Residual, dx: Vector, dy: Vector) -> Step:
         """Return the step with the ``dz`` that satisfies the third equation."""
-        P, n, dz = self.constraints.P, self.constraints.shape[1], np.empty(len(self.s))
-        _bounds.complete(P.pattern.indices, P.values, self.s, self.z, rhs.complementarity, dx, n, dz)
+        n, dz = self.constraints.shape[1], np.empty(len(self.s))
+        _bounds.complete(*self.constraints._sides, self.s, self.z, rhs.complementarity, dx, n, dz)
         return Step(dx, dy, dz)
 
     def residual(self, rhs: Residual, step: Step) -> Residual:
         """Return what a step leaves of a right-hand side."""
-        (dx, dy, dz), A, P = step, self.constraints.A, self.constraints.P
-        dual, left = rhs.dual + self.H @ dx - A.T @ dy, np.empty(len(self.s))
-        _bounds.take_off(P.pattern.indices, P.values, self.s, self.z, rhs.complementarity, dx, dz, dual, left)
-        return Residual(dual, rhs.primal - A @ dx - self.delta * dy, left)
+        (dx, dy, dz), A, (m, n) = step, self.constraints.A, self.constraints.shape
+        images, out = (self.H @ dx, A.T @ dy, A @ dx), (np.empty(n), np.empty(m), np.empty(len(self.s)))
+        _bounds.take_off(self.constraints._sides, self.s, self.z, self.delta, rhs[:], (dx, dy, dz), images, out)
+        return Residual(*out)
 
     def split(self, vector: Vector) -> tuple[Vector, Vector, Vector]:
         """Cut a vector into a part for each variable, a part for each row, and the rest."""

@@ -229,6 +229,8 @@ class SaddlePoint(LinearSystem):
 
     @lazy
     def _assembled(self) -> Matrix:
+        if self.E.has_entries and self.B.has_entries:
+            return self.B._bordered(self.E, self.F)
         return block([[-self.E, self.B.T], [self.B, self.F]])
 
     def assemble(self) -> Matrix:

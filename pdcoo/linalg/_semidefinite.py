@@ -4,13 +4,18 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg.lapack import dpotrf
 
 from pdcoo.errors import Breakdown
 from pdcoo.linalg._costs import FLOP, SPARSE_PRODUCT
 from pdcoo.linalg._ordering import order_elimination
+from pdcoo.linalg._threads import serial_blas
 from pdcoo.linalg.ldl import SupernodalLDL
 from pdcoo.linalg.matrix import Matrix
 from pdcoo.linalg.vectors import dot, largest
+
+# Up to this size, a dense factorization takes less time than the analysis of a sparse one.
+_DENSE_SIZE = 250
 
 # Enough to find the norm within a small factor, which is all that a tolerance needs.
 _NORM_STEPS = 10
@@ -32,11 +37,13 @@ def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
     matrix = symmetric if isinstance(symmetric, Matrix) else Matrix.from_scipy(symmetric)
     if not matrix.has_entries:
         return _looks_semidefinite(matrix, tolerance)
-    if not matrix.values.any():
+    if not (size := largest(matrix.values)):
         return True
-    matrix = Matrix(matrix.pattern, matrix.values / largest(matrix.values))  # so that 1 <= norm
+    matrix = Matrix(matrix.pattern, matrix.values / size)  # so that 1 <= norm
     n, diagonal = matrix.shape[0], matrix.diagonal()
-    if (diagonal + np.abs(diagonal) - abs(matrix) @ np.ones(n)).min() >= -tolerance:
+    if np.count_nonzero(diagonal + np.abs(diagonal) - abs(matrix) @ np.ones(n) >= -tolerance) == n:
+        return True
+    if n <= _DENSE_SIZE and _has_dense_cholesky(matrix, tolerance):
         return True
     shift = tolerance * max(1.0, *np.abs(_extreme_ritz_values(matrix, _NORM_STEPS)))
     shifted = matrix.plus_diagonal(shift)
@@ -50,6 +57,14 @@ def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
     except Breakdown:
         return False
     return cholesky.repaired_pivots == 0
+
+
+def _has_dense_cholesky(matrix: Matrix, shift: float) -> bool:
+    dense = np.zeros(matrix.shape)
+    dense[matrix.pattern.rows, matrix.pattern.indices] = matrix.values
+    dense.flat[:: len(dense) + 1] += shift
+    with serial_blas:
+        return dpotrf(dense.T, overwrite_a=True, clean=False)[1] == 0
 
 
 def _looks_semidefinite(operator: Matrix, tolerance: float) -> bool:

@@ -1,6 +1,9 @@
 """The loops behind `Matrix` and `Pattern`. All matrices are stored by rows."""
 
-from pdcoo.linalg.jit import Indices, Integers, Vector, kernel
+import math
+from typing import Any
+
+from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel
 
 
 @kernel
@@ -16,6 +19,31 @@ def multiply(indptr: Indices, indices: Indices, values: Vector, x: Vector, out: 
 def scatter(values: Vector, places: Indices, out: Vector) -> None:
     for p in range(len(places)):
         out[places[p]] = values[p]
+
+
+@kernel
+def place_corners(negated: Vector, first: Indices, values: Vector, last: Indices, out: Vector) -> None:
+    for p in range(len(first)):
+        out[first[p]] = -negated[p]
+    for p in range(len(last)):
+        out[last[p]] = values[p]
+
+
+@kernel
+def select(
+    given: tuple[Indices, Indices], rows: Mask, columns: Mask, number: Indices, out: tuple[Indices, Indices], kept: Any
+) -> tuple[int, int]:
+    """Write the pattern of a submatrix and the entries that it keeps, and return its shape."""
+    m = n = size = 0
+    for j in range(len(columns)):
+        number[j], n = n, n + columns[j]
+    for i in range(len(rows)):
+        if rows[i]:
+            for p in range(given[0][i], given[0][i + 1]):
+                if columns[given[1][p]]:
+                    out[1][size], kept[size], size = number[given[1][p]], p, size + 1
+            out[0][m + 1], m = size, m + 1
+    return m, n
 
 
 @kernel
@@ -73,6 +101,22 @@ def find_diagonal(indptr: Indices, indices: Indices, places: Integers) -> int:
                 places[count] = p
                 count += 1
     return count
+
+
+@kernel
+def is_clean(indptr: Integers, indices: Integers, values: Vector, width: int) -> bool:
+    """Tell whether untrusted arrays are compressed rows: sorted, with no duplicates, and finite but not zero."""
+    if not (indptr[0] == 0 and indptr[-1] == len(indices) == len(values)):
+        return False
+    for i in range(len(indptr) - 1):
+        if not indptr[i] <= indptr[i + 1] <= len(indices):
+            return False
+        previous = -1
+        for p in range(indptr[i], indptr[i + 1]):
+            if not (previous < indices[p] < width and 0 < abs(values[p]) < math.inf):
+                return False
+            previous = indices[p]
+    return True
 
 
 @kernel

@@ -81,16 +81,19 @@ class _SerialBlas:
             if self._libraries is None:
                 from threadpoolctl import ThreadpoolController  # its search takes longer than a small solve
 
-                self._libraries = ThreadpoolController().select(user_api="blas")
+                self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
             if self._users == 0:
-                self._limit = self._libraries.limit(limits=1)
+                self._before = [(blas, count) for blas in self._libraries if (count := blas.get_num_threads()) != 1]
+                for blas, _ in self._before:
+                    blas.set_num_threads(1)
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                for blas, count in self._before:
+                    blas.set_num_threads(count)
 
 
 serial_blas = _SerialBlas()

@@ -51,7 +51,7 @@ class ExtendedLDL(Factorization):
         """Factorize a matrix that has the analysed pattern."""
         if matrix.pattern is not self._analysed or signs is None:
             raise ValueError("LDLᵀ needs a matrix with the analysed pattern, and the signs of its pivots")
-        (order, parent, counts), n = self._tree, matrix.shape[0]
+        (order, parent, counts, _), n = self._tree, matrix.shape[0]
         if self._pivots is None:
             require_memory(_BYTES_PER_ENTRY * self._nonzeros, f"a factor with {self._nonzeros:,} entries")
             starts = np.r_[0, (counts - 1).cumsum()]

@@ -62,7 +62,7 @@ class Factorization(ABC):
         """Analyse a pattern, unless it is the one that was analysed last."""
         if pattern is not self._analysed:
             self._analysed = None  # in case the analysis fails halfway
-            timed("ordering")(self.analyse)(pattern, signs)
+            _analyse(self, pattern, signs)
             self._analysed = pattern
 
     @timed("factorization")
@@ -70,3 +70,8 @@ class Factorization(ABC):
         """Factorize, and analyse first if the pattern is a new one."""
         self.plan(matrix.pattern, signs)
         self.factorize(matrix, signs)
+
+
+@timed("ordering")
+def _analyse(engine: Factorization, pattern: Pattern, signs: Vector | None) -> None:
+    engine.analyse(pattern, signs)

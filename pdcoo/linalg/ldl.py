@@ -1,7 +1,7 @@
 """The supernodal signed LDLᵀ."""
 
 import copy
-from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pdcoo.linalg._ordering import ORDERINGS, order_elimination
 from pdcoo.linalg._ordering.tree import EliminationTree
 from pdcoo.linalg._supernodal import numeric, triangular
 from pdcoo.linalg._supernodal.panels import Layout, lay_out
-from pdcoo.linalg._supernodal.schedule import Schedule, plan_tasks
+from pdcoo.linalg._supernodal.schedule import plan_tasks
 from pdcoo.linalg._threads import allowed_threads, in_threads, serial_blas
 from pdcoo.linalg.factorization import Factorization
 from pdcoo.linalg.jit import Vector
@@ -80,14 +80,14 @@ class SupernodalLDL(Factorization):
         signs, planned = np.ones(matrix.shape[0]), matrix.pattern._plan("cholesky", cls)
         planned.plan(matrix.pattern, signs)
         (layout, factor), engine = planned._storage, copy.copy(planned)
-        engine._storage = layout, numeric.Factor(*map(np.empty_like, factor))
+        engine._storage, engine._team = (layout, numeric.Factor(*map(np.empty_like, factor))), None
         engine.update(matrix, signs)
         return engine
 
     def _adopt(self, pattern: Pattern, tree: EliminationTree) -> None:
         self.flops, self._nonzeros = tree.flops, int(tree.counts.sum())
         self._factorized, self._analysed, self._tree = False, pattern, tree
-        self._team: tuple[int, Schedule, list[numeric.Workspace]] | None = None
+        self._team: tuple[int, list[tuple[Any, ...]]] | None = None
         vars(self).pop("_storage", None)
 
     @lazy
@@ -98,13 +98,15 @@ class SupernodalLDL(Factorization):
         layout = lay_out(self._analysed, self._tree)
         return layout, numeric.Factor(np.empty(layout.panels.value_start[-1]), np.empty(len(layout.order)))
 
-    def _tasks(self, layout: Layout) -> tuple[Schedule, list[numeric.Workspace]]:
-        """Return the schedule, and a workspace for each thread."""
+    def _teamwork(self) -> list[tuple[Any, ...]]:
+        """Return the kernel's arguments that stay the same, for each thread."""
         allowed = allowed_threads()
         if self._team is None or self._team[0] != allowed:
+            layout, factor = self._storage
             schedule, threads = plan_tasks(layout.panels, layout.updates, self.flops, allowed)
-            self._team = allowed, schedule, [numeric.make_workspace(layout.panels) for _ in range(threads)]
-        return self._team[1:]
+            shared = [*map(tuple, (layout.entries, layout.panels, layout.updates, schedule, factor))]
+            self._team = allowed, [(*shared, tuple(numeric.make_workspace(layout))) for _ in range(threads)]
+        return self._team[1]
 
     def factorize(self, matrix: Matrix, signs: Vector | None) -> None:
         """Factorize in place, on the analysed pattern."""
@@ -113,38 +115,33 @@ class SupernodalLDL(Factorization):
         if signs is None:
             raise ValueError("LDLᵀ needs a symmetric matrix and the signs of its pivots")
         layout, factor = self._storage
-        schedule, workspaces = self._tasks(layout)
         signs, progress = _vector(signs, len(layout.order))[layout.order], np.zeros(len(layout.panels.first), np.int64)
-        parts = tuple(layout.entries), tuple(layout.panels), tuple(layout.updates), tuple(schedule), tuple(factor)
-
-        def take_tasks(work: numeric.Workspace) -> int:
-            return numeric.factorize(matrix.values, signs, *parts, tuple(work), progress)
-
-        self._factorized = False
-        with serial_blas if self.flops > _THREADED_FLOPS else nullcontext():
-            self.repaired_pivots = sum(in_threads(take_tasks, workspaces))
+        self._factorized, team = False, self._teamwork()
+        if self.flops <= _THREADED_FLOPS and len(team) == 1:
+            self.repaired_pivots = numeric.factorize(matrix.values, signs, *team[0], progress)
+        else:
+            with serial_blas:
+                counts = in_threads(lambda own: numeric.factorize(matrix.values, signs, *own, progress), team)
+            self.repaired_pivots = sum(counts)
         if not (largest(factor.pivots) < np.inf and np.count_nonzero(factor.pivots) == len(signs)):
             raise Breakdown("the LDLᵀ factorization met a pivot that is zero or not finite")
         self._factorized = True
 
     def solve(self, rhs: Vector) -> Vector:
         """Return the solution of ``L D Lᵀ x = rhs``."""
-        return self._substitute(rhs, definite=False)
+        return self._substitute(rhs, False)
 
     def solve_definite(self, rhs: Vector) -> Vector:
         """Return the solution of ``L |D| Lᵀ x = rhs``."""
-        return self._substitute(rhs, definite=True)
+        return self._substitute(rhs, True)
 
     def _substitute(self, rhs: Vector, definite: bool) -> Vector:
         if not self._factorized:
             raise ValueError("there is no factor to solve with; call update() first")
-        (order, panels, *_), factor = self._storage
-        pivots, x, out = (
-            np.abs(factor.pivots) if definite else factor.pivots,
-            np.empty(len(order)),
-            np.empty(len(order)),
-        )
-        triangular.substitute(*panels, factor.values, pivots, order, _vector(rhs, len(order)), x, out)
+        layout, (values, pivots) = self._storage
+        n, pivots = len(pivots), np.abs(pivots) if definite else pivots
+        out = np.empty(n)
+        triangular.substitute(*layout.panels, values, pivots, layout.order, _vector(rhs, n), np.empty(n), out)
         return out
 
     @property

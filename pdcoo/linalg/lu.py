@@ -40,7 +40,7 @@ class SuperLU(Factorization):
     def analyse(self, pattern: Pattern, signs: Vector | None) -> None:
         """Order the pattern, and find where each entry goes in the permuted matrix."""
         numbered = Matrix(pattern, np.arange(1, pattern.nnz + 1))
-        self._order, _, counts = order_elimination((numbered + numbered.T).pattern, "auto")
+        self._order, _, counts, _ = order_elimination((numbered + numbered.T).pattern, "auto")
         require_memory(_BYTES_PER_ENTRY * 2 * counts.sum(), f"factors with {2 * counts.sum():,} entries or more")
         self._permuted = sp.csc_array(numbered.to_scipy()[self._order][:, self._order])
         self._entries = self._permuted.data.astype(np.intp) - 1

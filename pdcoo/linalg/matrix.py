@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdcoo.linalg import _sparse_kernels as kernels
 from pdcoo.linalg._dense_gram import dense_gram
-from pdcoo.linalg.jit import Mask, Vector
+from pdcoo.linalg.jit import Integers, Mask, Vector
 from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.pattern import Pattern
 
@@ -43,6 +43,8 @@ class Matrix:
     __array_ufunc__ = None  # makes `array @ matrix` an error, and not an array of objects
 
     has_entries = True  # an `Operator` has none
+
+    _border: tuple[Pattern, Pattern, Vector, Any, Any] | None = None
 
     def __init__(self, pattern: Pattern, values: ArrayLike) -> None:
         self.pattern = pattern
@@ -101,17 +103,41 @@ class Matrix:
     @lazy
     def T(self) -> "Matrix":
         """The transpose."""
+        return self._transpose()
+
+    def _transpose(self) -> "Matrix":
         pattern, places = self.pattern._transposed
-        values = np.empty(self.nnz)
+        values = np.empty(len(places))
         kernels.scatter(self.values, places, values)
+        return Matrix(pattern, values)
+
+    def _with_rows(self, columns: Integers, value: float, width: int) -> "Matrix":
+        """Return this matrix, widened, above further rows that each hold one entry."""
+        if not len(columns):
+            return self
+        values = np.empty(self.nnz + len(columns))
+        values[: self.nnz], values[self.nnz :] = self.values, value
+        return Matrix(self.pattern._with_rows(columns, width), values)
+
+    def _bordered(self, corner: "Matrix", diagonal: Vector) -> "Matrix":
+        """Return ``[-corner, self.T; self, diag(diagonal)]``. Only the two diagonal blocks are written again."""
+        if self._border is None or self._border[0] is not corner.pattern:
+            cells = corner.pattern, self.T.pattern, self.pattern, self.shape[0]
+            pattern, places = corner.pattern._blocks(cells, 2)
+            frame = np.empty(pattern.nnz)
+            kernels.scatter(self.T.values, places[1], frame)
+            kernels.scatter(self.values, places[2], frame)
+            self._border = corner.pattern, pattern, frame, places[0], places[3]
+        _, pattern, frame, first, last = self._border
+        kernels.place_corners(corner.values, first, _vector(diagonal, len(last)), last, values := frame.copy())
         return Matrix(pattern, values)
 
     def __matmul__(self, x: ArrayLike) -> Vector:
         pattern = self.pattern
-        if pattern._is_whole_diagonal:
-            return self.values * _vector(x, pattern.shape[1])
-        out = np.empty(pattern.shape[0])
-        kernels.multiply(pattern.indptr, pattern.indices, self.values, _vector(x, pattern.shape[1]), out)
+        m, n = pattern.shape
+        if m == n and pattern._is_whole_diagonal:
+            return self.values * _vector(x, n)
+        kernels.multiply(pattern.indptr, pattern.indices, self.values, _vector(x, n), out := np.empty(m))
         return out
 
     def __neg__(self) -> "Matrix":
@@ -180,7 +206,7 @@ class Matrix:
     def on_pattern_of(self, other: "Matrix") -> "Matrix":
         """Return this matrix on the other's very pattern if the two are equal, so that its plans are reused."""
         is_alike = other.has_entries and self.shape == other.shape
-        same = is_alike and all(map(np.array_equal, self.arrays[:2], other.arrays[:2]))
+        same = is_alike and self.pattern._equals(other.pattern)
         return Matrix(other.pattern, self.values) if same else self
 
     def gram(self, weights: Vector) -> "Matrix":
@@ -227,7 +253,7 @@ def block(grid: Sequence[Sequence[Matrix | Vector | None]]) -> Matrix:
 
 def _vector(x: Any, size: int) -> Vector:
     """Return `x` in the one form that kernels are compiled for. They check no bounds, so this does."""
-    if type(x) is np.ndarray and x.dtype is _FLOAT and x.shape == (size,) and x.flags.carray:
+    if type(x) is np.ndarray and x.dtype is _FLOAT and x.ndim == 1 and len(x) == size and x.flags.carray:
         return x
     vector = np.ascontiguousarray(x, np.float64)
     if vector.shape != (size,):
@@ -236,7 +262,7 @@ def _vector(x: Any, size: int) -> Vector:
 
 
 def _mask(marks: Mask | None, size: int) -> Mask:
-    mask = np.ones(size, bool) if marks is None else np.asarray(marks)
+    mask = np.ones(size, bool) if marks is None else np.array(marks)  # a copy is in the form that kernels take
     if mask.dtype != bool or mask.shape != (size,):
         raise ValueError(f"expected a mask of {size} booleans, not {mask.dtype} of shape {mask.shape}")
     return mask

@@ -47,7 +47,7 @@ class Pattern:
     """
 
     def __init__(self, shape: tuple[int, int], indptr: NDArray[Any], indices: NDArray[Any]) -> None:
-        _require_addressable(max(*shape, len(indices)))
+        _require_addressable(max(shape[0], shape[1], len(indices)))
         self.shape = shape
         self.indptr: Indices = indptr.astype(np.uint32, copy=False)
         self.indices: Indices = indices.astype(np.uint32, copy=False)
@@ -90,7 +90,9 @@ class Pattern:
 
     @staticmethod
     def _diagonal(size: int) -> "Pattern":
-        return Pattern((size, size), np.arange(size + 1, dtype=np.uint32), np.arange(size, dtype=np.uint32))
+        pattern = Pattern((size, size), steps := np.arange(size + 1, dtype=np.uint32), steps[:-1])
+        vars(pattern).update(diagonal_places=np.arange(size), _is_whole_diagonal=True)
+        return pattern
 
     def _plan(self, key: Hashable, make: Callable[[], _Plan]) -> _Plan:
         plan = self._plans.pop(key) if key in self._plans else make()
@@ -132,6 +134,19 @@ class Pattern:
         kernels.bucket(gram.indices, gram.indptr.copy(), mirror)
         return gram, mirror
 
+    def _equals(self, other: "Pattern") -> bool:
+        is_same = self.indptr.tobytes() == other.indptr.tobytes()
+        return is_same and (self is other or self.indices.tobytes() == other.indices.tobytes())
+
+    def _with_rows(self, columns: NDArray[Any], width: int) -> "Pattern":
+        """Return the pattern with further rows, of one entry each."""
+
+        def make() -> Pattern:
+            indptr = np.concatenate([self.indptr, np.arange(self.nnz + 1, self.nnz + 1 + len(columns))])
+            return Pattern((len(indptr) - 1, width), indptr, np.concatenate([self.indices, columns]))
+
+        return self._plan(("rows", columns.tobytes(), width), make)
+
     def _union(self, other: "Pattern") -> tuple["Pattern", Indices, Indices]:
         """Return the pattern of a sum, and where the entries of each term go."""
 
@@ -154,10 +169,10 @@ class Pattern:
         """Return the pattern of a submatrix, and the entries that it keeps."""
 
         def make() -> tuple[Pattern, NDArray[np.intp]]:
-            kept = (rows.repeat(self.row_counts) & columns[self.indices]).nonzero()[0]
-            indptr = np.append(kept.searchsorted(self.indptr[:-1][rows]), len(kept))
-            renumbered = (columns.cumsum() - 1)[self.indices[kept]]
-            return Pattern((len(indptr) - 1, int(columns.sum())), indptr, renumbered), kept
+            indptr, indices = np.zeros(len(rows) + 1, np.uint32), np.empty(self.nnz, np.uint32)
+            kept, number = np.empty(self.nnz, np.intp), np.empty(len(columns), np.uint32)
+            m, n = kernels.select((self.indptr, self.indices), rows, columns, number, (indptr, indices), kept)
+            return Pattern((m, n), indptr[: m + 1], indices[: indptr[m]].copy()), kept[: indptr[m]].copy()
 
         return self._plan(("selection", rows.tobytes(), columns.tobytes()), make)
 

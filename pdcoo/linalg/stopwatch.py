@@ -20,12 +20,6 @@ class _Stopwatch:
     task: str
     since: float
 
-    def switch(self, task: str) -> str:
-        previous, now = self.task, clock()
-        self.seconds[previous] += now - self.since
-        self.task, self.since = task, now
-        return previous
-
 
 class _PerThread(threading.local):
     """Its attributes are slow to reach, so it has just one."""
@@ -43,11 +37,15 @@ def timed(task: str) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
         @wraps(function)
         def charged(*arguments: Any, **keywords: Any) -> Any:
-            previous = (watch := _THREAD.watch).switch(task)
+            watch, now = _THREAD.watch, clock()
+            watch.seconds[outer := watch.task] += now - watch.since
+            watch.task, watch.since = task, now
             try:
                 return function(*arguments, **keywords)
             finally:
-                watch.switch(previous)
+                now = clock()
+                watch.seconds[task] += now - watch.since
+                watch.task, watch.since = outer, now
 
         return cast(_Function, charged)
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from pdcoo.core import Constraints, Iterate
 from pdcoo.core.layout import Provenance
+from pdcoo.core.newton import Sizes
 from pdcoo.linalg import Matrix, Pattern, Vector, block, dot, largest
-from pdcoo.linalg.jit import Indices, Integers, Mask, exact_kernel, kernel, require
+from pdcoo.linalg.jit import Integers, Mask
 from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.stopwatch import timed
+from pdcoo.prepare._iterates import evaluate, unscale
 from pdcoo.prepare.data import Data, Point
 from pdcoo.prepare.original import Original
 from pdcoo.prepare.presolve import Reduction
@@ -22,6 +24,8 @@ _NEAR_BOUND = 100.0
 
 # Smaller costs may be noise in a problem that only asks for a feasible point.
 _LEAST_COST_UNIT = 1e-6
+
+_SIDES = np.array([1.0, -1.0])
 
 Patterns = tuple[Matrix, Matrix, Matrix]
 
@@ -95,9 +99,7 @@ class StandardForm:
         row_lower, row_upper = rows * active.row_lower, rows * active.row_upper
         is_equation = row_lower == row_upper
         self._inequalities = inequalities = (~is_equation).nonzero()[0]
-        slacks = _selector(inequalities, np.full(len(inequalities), -1.0), len(rows)).T
-
-        self.A = block([[active.A.scaled(rows, columns), slacks]])
+        self.A, slacks = _with_slacks(active, self.scaling, inequalities)
         self.b = np.where(is_equation, row_lower, 0.0)
         self.softness = np.zeros(len(rows)) if active.softness is None else rows**2 * active.softness / weight
         self._c, self.quadratic_part = self._scaled_gradient(active.c), self._scaled_hessian(active.Q)
@@ -106,7 +108,7 @@ class StandardForm:
         self.lower = np.concatenate([active.lower / columns, row_lower[inequalities]])
         self.upper = np.concatenate([active.upper / columns, row_upper[inequalities]])
         below, above = np.isfinite(self.lower).nonzero()[0], np.isfinite(self.upper).nonzero()[0]
-        signs = np.concatenate([np.ones(len(below)), -np.ones(len(above))])
+        signs = _SIDES.repeat((len(below), len(above)))
         self.P = _selector(np.concatenate([below, above]), signs, len(self._c))
         self.bounds = np.concatenate([self.lower[below], -self.upper[above]])
         if like:
@@ -155,6 +157,8 @@ class StandardForm:
         if hessian.has_entries and not hessian.nnz:
             return Matrix.from_diagonal(np.zeros(self.A.shape[1]), like=hessian)
         scaled = hessian.scaled(self._weight * self._column_scale, self._column_scale).plus_diagonal(0.0)
+        if scaled.has_entries:
+            return scaled._with_rows(np.arange(scaled.shape[0], size := self.A.shape[1]), 0.0, size)
         return block([[scaled, None], [None, np.zeros(len(self._inequalities))]])
 
     def _unscaled(self, x: Vector) -> Vector:
@@ -178,23 +182,24 @@ class StandardForm:
 
     def evaluate(self, x: Vector, y: Vector, s: Vector, z: Vector) -> Iterate:
         """Return the iterate with these values, and with its objective and residuals."""
-        gradient = self.gradient(x)
-        objective = self._constant + (dot(self._c, x) + dot(gradient, x)) / 2 if self.is_quadratic else self.value(x)
-        primal = self.b - self.A @ x
-        if self._data.softness is not None:
-            objective, primal = objective + dot(y, self.softness * y) / 2, primal - self.softness * y
-        dual, distance = gradient - self.A.T @ y, np.empty(len(self.bounds))
-        _add_bound_terms(self.P.pattern.indices, self.P.values, self.bounds, x, s, z, dual, distance)
-        return Iterate(x, y, s, z, objective, dual, primal, distance)
+        gradient, Ax, (m, n) = self.gradient(x), self.A @ x, self.constraints.shape
+        if is_soft := self._data.softness is not None:
+            Ax = Ax + self.softness * y
+        residuals, data = (np.empty(n), np.empty(m), np.empty(len(self.bounds))), (self._c, self.b, self.bounds)
+        value, mu, *sizes = evaluate(
+            self.constraints._sides, data, (x, y, s, z), (gradient, self.A.T @ y, Ax), residuals
+        )
+        objective = self._constant + value if self.is_quadratic else self.value(x)
+        point = Iterate(x, y, s, z, objective + dot(y, self.softness * y) / 2 if is_soft else objective, *residuals)
+        vars(point).update(mu=mu, sizes=Sizes(*sizes))
+        return point
 
     def restore(self, point: Iterate) -> Point:
         """Return a point in the original's terms, with `x` within its bounds and admissible multipliers."""
         data = self._data
         x, y, z = self._fixed_x.copy(), np.zeros(len(data.row_lower)), np.zeros(len(data.c))
-        x[self._columns], y[self._rows] = self._unscaled(point.x), self._row_scale * point.y / self._weight
-        units, P = self._weight * self._column_scale, self.P
-        _gather_multipliers(P.pattern.indices, P.values, point.z, self._columns, units, z)
-        _cap_multipliers(P.pattern.indices, P.values, point.z, len(units), self._inequalities, self._rows, point.y, y)
+        places = self._columns, self._rows, self._inequalities
+        unscale(self.constraints._sides, places, self.scaling[:], (point.x, point.y, point.z), (x, y, z))
         data.confine(Point(x, y, z))
         if len(self._fixed) or not self.is_quadratic:
             exact = data.gradient(x) - data.At @ y
@@ -218,51 +223,24 @@ class StandardForm:
 
 
 def _checked(scaling: Scaling, problem: Data) -> Scaling:
-    rows, columns = np.asarray(scaling[0], float), np.asarray(scaling[1], float)
-    if (rows.shape + columns.shape) != problem.A.shape:
-        raise ValueError(f"scale_factors must give factors for {problem.A.shape} rows and columns")
-    if not (min(rows.min(initial=1), columns.min(initial=1), scaling[2]) > 0):
+    rows, columns = np.array(scaling[0], float), np.array(scaling[1], float)
+    if (rows.shape + columns.shape) != problem.At.shape[::-1]:
+        raise ValueError(f"scale_factors must give factors for {problem.At.shape[::-1]} rows and columns")
+    if not (np.count_nonzero(rows > 0) + np.count_nonzero(columns > 0) == sum(problem.At.shape) and scaling[2] > 0):
         raise ValueError("scale_factors must give positive factors")
     return Scaling(rows, columns, float(scaling[2]))
+
+
+def _with_slacks(problem: Data, scaling: Scaling, rows: Integers) -> tuple[Matrix, Matrix | None]:
+    """Return the scaled ``A`` with a slack in some rows; and the slacks' columns, if ``A`` cannot show them."""
+    if not problem.At.has_entries:
+        slacks = _selector(rows, np.full(len(rows), -1.0), len(scaling.rows)).T
+        return block([[problem.A.scaled(scaling.rows, scaling.columns), slacks]]), slacks
+    At = problem.At.scaled(scaling.columns, scaling.rows)._with_rows(rows, -1.0, len(scaling.rows))
+    vars(A := At._transpose())["T"] = At
+    return A, None
 
 
 def _selector(columns: Integers, values: Vector, width: int) -> Matrix:
     """Return the matrix with one given entry in each row."""
     return Matrix(Pattern((len(columns), width), np.arange(len(columns) + 1), columns), values)
-
-
-@exact_kernel
-def _add_bound_terms(
-    bounded: Indices, sides: Vector, bounds: Vector, x: Vector, s: Vector, z: Vector, dual: Vector, out: Vector
-) -> None:
-    """Subtract ``Pᵀz`` from `dual`, and set ``out = Px - bounds - s``."""
-    require(len(s) == len(z) == len(bounds) and len(x) == len(dual))
-    for k in range(len(s)):
-        dual[bounded[k]] -= sides[k] * z[k]
-        out[k] = sides[k] * x[bounded[k]] - bounds[k] - s[k]
-
-
-@kernel
-def _gather_multipliers(
-    bounded: Indices, sides: Vector, z: Vector, columns: Integers, scale: Vector, out: Vector
-) -> None:
-    """Add up each variable's multipliers, unscaled. The slacks have none in the problem."""
-    require(len(z) == len(bounded))
-    for k in range(len(z)):
-        if bounded[k] < len(columns):
-            out[columns[bounded[k]]] += sides[k] * z[k] / scale[bounded[k]]
-
-
-@kernel
-def _cap_multipliers(
-    bounded: Indices, sides: Vector, z: Vector, n: int, slack_rows: Integers, rows: Integers, y: Vector, out: Vector
-) -> None:
-    """Keep each inequality's multiplier within twice that of the limit which it points at.
-
-    The two agree up to a residual. On a limit that is very far away, even that much would hold the gap open.
-    """
-    for k in range(len(z)):
-        if bounded[k] >= n:
-            i = slack_rows[bounded[k] - n]
-            if sides[k] * y[i] > 2 * z[k]:
-                out[rows[i]] *= 2 * z[k] / abs(y[i])

@@ -6,8 +6,8 @@ import numpy as np
 
 from pdcoo.linalg._ordering.minimum_degree import minimum_degree
 from pdcoo.linalg._ordering.tree import EliminationTree, elimination_tree
-from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel
-from pdcoo.linalg.matrix import Matrix
+from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, subroutine
+from pdcoo.linalg.matrix import _vector
 from pdcoo.linalg.pattern import Pattern
 
 ORDERINGS = ("auto", "amd", "metis")
@@ -23,6 +23,9 @@ _METIS_FLOPS_PER_ENTRY = 1000.0
 # the factor; beyond, a few such columns can multiply the work.
 _EARLY_NEIGHBOURS = 20
 
+# The groups of nodes, in the order of their elimination.
+_LEAF, _EARLY, _CORE, _DENSE = range(4)
+
 
 def order_elimination(pattern: Pattern, method: str, signs: Vector | None = None) -> EliminationTree:
     """Return the elimination tree of a symmetric pattern under one of the `ORDERINGS`.
@@ -32,18 +35,17 @@ def order_elimination(pattern: Pattern, method: str, signs: Vector | None = None
     negative pivots that touch no other. In a saddle point they are the variables, and a row that went before
     its variables would have only a tiny regularization for a pivot, and drown theirs.
     """
-    n = pattern.shape[0]
-    neighbours = pattern.row_counts
-    neighbours[pattern.indices[pattern.diagonal_places]] -= 1
-    leaf, dense, early = neighbours <= 1, neighbours > _DENSE_ROW * np.sqrt(n), np.zeros(n, bool)
-    if signs is not None:
-        alone = Matrix(pattern, np.ones(pattern.nnz)) @ (signs < 0) == 1
-        early = (signs < 0) & alone & ~leaf & ~dense & (neighbours <= _EARLY_NEIGHBOURS)
-    core = ~(leaf | dense | early)
-    graph, nodes = (_remaining_graph(pattern, core, early, int(np.square(neighbours[early]).sum())), core.nonzero()[0])
+    n, arrays = pattern.shape[0], (pattern.indptr, pattern.indices)
+    groups, number, grouped = np.empty((3, n), np.int64)
+    signs = np.ones(n) if signs is None else _vector(signs, n)
+    first, size, fill = _group_nodes(*arrays, signs, groups, number, grouped)
+    indptr, indices = np.zeros(size + 1, np.int64), np.empty(pattern.nnz + fill, np.uint32)
+    _collect_edges(*arrays, number, groups, np.zeros(size, np.int64), indptr, indices)
+    graph, nodes = Pattern((size, size), indptr, indices[: indptr[-1]]), grouped[first : first + size]
 
     def tree_of(ordering: Callable[[Pattern], Integers]) -> EliminationTree:
-        order = np.concatenate([leaf.nonzero()[0], early.nonzero()[0], nodes[ordering(graph)], dense.nonzero()[0]])
+        order = grouped.copy()
+        order[first : first + size] = nodes[ordering(graph)]
         return elimination_tree(pattern, order)
 
     if method == "metis":
@@ -64,30 +66,57 @@ def _nested_dissection(graph: Pattern) -> Integers:
     return np.asarray(pymetis.nested_dissection(adjacency)[0], np.int64)
 
 
-def _remaining_graph(pattern: Pattern, core: Mask, early: Mask, fill: int) -> Pattern:
-    """Return the graph of the core nodes once the early ones, which add at most `fill` edges, are eliminated."""
-    size = int(np.count_nonzero(core))
-    indptr, indices = np.zeros(size + 1, np.int64), np.empty(pattern.nnz + fill, np.uint32)
-    number = np.where(core, core.cumsum() - 1, -1)
-    _collect_edges(pattern.indptr, pattern.indices, number, early, np.full(size, -1), indptr, indices)
-    return Pattern((size, size), indptr, indices[: indptr[-1]])
+@subroutine
+def _group_of(indptr: Indices, indices: Indices, signs: Vector, i: int) -> tuple[int, int]:
+    """Return a node's group, and the number of its neighbours."""
+    neighbours = negative = 0
+    for p in range(indptr[i], indptr[i + 1]):
+        neighbours, negative = neighbours + (indices[p] != i), negative + (signs[indices[p]] < 0)
+    if neighbours <= 1:
+        return _LEAF, neighbours
+    if neighbours * neighbours > _DENSE_ROW * _DENSE_ROW * len(signs):
+        return _DENSE, neighbours
+    return _EARLY if signs[i] < 0 and negative == 1 and neighbours <= _EARLY_NEIGHBOURS else _CORE, neighbours
+
+
+@kernel
+def _group_nodes(
+    indptr: Indices, indices: Indices, signs: Vector, groups: Integers, number: Integers, grouped: Integers
+) -> tuple[int, int, int]:
+    """List the nodes by group, and number those of the core.
+
+    Return where the core starts, its size, and the most edges that the early nodes add to it.
+    """
+    fill = done = first = size = 0
+    for i in range(len(groups)):
+        groups[i], neighbours = _group_of(indptr, indices, signs, i)
+        number[i] = size if groups[i] == _CORE else -1
+        first, size = first + (groups[i] < _CORE), size + (groups[i] == _CORE)
+        fill += neighbours * neighbours * (groups[i] == _EARLY)
+    for group in range(_DENSE + 1):
+        for i in range(len(groups)):
+            if groups[i] == group:
+                grouped[done], done = i, done + 1
+    return first, size, fill
 
 
 @kernel
 def _collect_edges(
-    indptr: Indices, indices: Indices, number: Integers, early: Mask, seen: Integers, starts: Integers, edges: Indices
+    indptr: Indices, indices: Indices, number: Integers, group: Integers, seen: Integers, starts: Integers, out: Indices
 ) -> None:
+    """Write the graph of the core once the early nodes are eliminated. `seen` starts at zero."""
     size = 0
     for i in range(len(number)):
         if number[i] < 0:
             continue
-        seen[number[i]] = i
+        seen[number[i]] = i + 1
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]
+            is_early = group[j] == _EARLY
             # An early neighbour stands for its own neighbours.
-            for q in range(indptr[j] if early[j] else p, indptr[j + 1] if early[j] else p + 1):
+            for q in range(indptr[j] if is_early else p, indptr[j + 1] if is_early else p + 1):
                 k = number[indices[q]]
-                if k >= 0 and seen[k] != i:
-                    seen[k], edges[size] = i, k
+                if k >= 0 and seen[k] != i + 1:
+                    seen[k], out[size] = i + 1, k
                     size += 1
         starts[number[i] + 1] = size

@@ -47,13 +47,21 @@ def minimum_degree(graph: Pattern) -> Integers:
     # The lists never hold more than at the start; the rest is room to work between compactions.
     pool = np.empty(2 * edges + 2 * n, np.uint32)
     pool[:edges] = graph.indices
-    degree, start = graph.row_counts, graph.indptr[:-1].astype(np.int64)
-    elements, (weight, stamp) = np.zeros(n, np.int64), np.ones((2, n), np.int64)
-    *lists, following = np.full((5, n), _NONE)
-    order = np.empty(n, np.int64)
-    state = _Graph(pool, start, degree.copy(), elements, weight, degree, stamp)
-    _eliminate(state, _Lists(*lists), _Members(following, np.arange(n)), np.empty(edges, np.uint32), order)
-    return order
+    work = np.zeros((len(_Graph._fields) + len(_Lists._fields) + len(_Members._fields), n), np.int64)
+    _eliminate(graph.indptr, pool, work, np.empty(edges, np.uint32))
+    return work[0]
+
+
+@subroutine
+def _set_out(indptr: Indices, pool: Indices, work: Integers) -> tuple[_Graph, _Lists, _Members]:
+    """Share out all rows of `work` but the first, with each node a variable of its own."""
+    graph = _Graph(pool, work[1], work[2], work[3], work[4], work[5], work[6])
+    lists, members = _Lists(work[7], work[8], work[9], work[10]), _Members(work[11], work[12])
+    for i in range(len(indptr) - 1):
+        graph.start[i], graph.weight[i], graph.stamp[i], members.last[i] = indptr[i], 1, 1, i
+        graph.length[i] = graph.degree[i] = indptr[i + 1] - indptr[i]
+        lists.by_degree[i] = lists.by_hash[i] = lists.after[i] = lists.before[i] = members.following[i] = _NONE
+    return graph, lists, members
 
 
 @subroutine
@@ -222,7 +230,8 @@ def _emit(members: _Members, i: int, order: Integers, done: int) -> int:
 
 
 @kernel
-def _eliminate(graph: _Graph, lists: _Lists, members: _Members, spare: Indices, order: Integers) -> None:
+def _eliminate(indptr: Indices, pool: Indices, work: Integers, spare: Indices) -> None:
+    (graph, lists, members), order = _set_out(indptr, pool, work), work[0]
     n, free = len(order), len(spare)
     done, least, clock = signed(0), signed(0), signed(2)
     for i in range(n):

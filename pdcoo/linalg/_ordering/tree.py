@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdcoo.linalg.jit import Indices, Integers, kernel
+from pdcoo.linalg.jit import Indices, Integers, kernel, subroutine
 from pdcoo.linalg.pattern import Pattern
 
 
@@ -14,10 +14,7 @@ class EliminationTree(NamedTuple):
     order: Integers  # the matrix row that each column of the factor stands for
     parent: Integers
     counts: Integers  # entries in each column, the diagonal included
-
-    @property
-    def flops(self) -> float:
-        return float(np.square(self.counts, dtype=float).sum())
+    flops: float
 
 
 def inverse_permutation(order: Integers) -> Integers:
@@ -28,18 +25,30 @@ def inverse_permutation(order: Integers) -> Integers:
 
 def elimination_tree(pattern: Pattern, order: Integers) -> EliminationTree:
     """Return the tree of a symmetric pattern, in a postorder that has the same fill as `order`."""
-    n = len(order)
-    parent, size, place = np.full(n, n), np.ones(n + 1, np.int64), np.empty(n + 1, np.int64)
-    _find_parents(pattern.indptr, pattern.indices, order, inverse_permutation(order), np.full(n, n), parent)
-    _number_in_postorder(parent, size, np.empty_like(place), place)
-    source = inverse_permutation(place[:n])
-    order, parent, first = order[source], place[parent[source]], np.arange(1, n + 1) - size[source]
-    counts, work = np.zeros(n + 1, np.int64), (np.full(n, -1), np.arange(n + 1))
-    _count_columns(pattern.indptr, pattern.indices, order, inverse_permutation(order), parent, first, work, counts)
-    return EliminationTree(order, parent, counts[:n])
+    tree, work = np.zeros((3, len(order) + 1), np.int64), np.empty((5, len(order) + 1), np.int64)
+    return EliminationTree(*tree[:, :-1], _build_tree(pattern.indptr, pattern.indices, order, work, tree))
 
 
 @kernel
+def _build_tree(indptr: Indices, indices: Indices, given: Integers, work: Integers, tree: Integers) -> float:
+    """Write the order, the parents and the counts into the rows of `tree`, and return the flops."""
+    n, flops = len(given), 0.0
+    rank, parent, size, place, spare = work[0], work[1], work[2], work[3], work[4]
+    for k in range(n):
+        rank[given[k]], parent[k], spare[k], size[k] = k, n, n, 1
+    _find_parents(indptr, indices, given, rank, spare, parent[:n])
+    _number_in_postorder(parent[:n], size, spare, place)
+    order, first = tree[0, :n], spare
+    for k in range(n):
+        j = place[k]
+        order[j], rank[given[k]], tree[1, j], first[j] = given[k], j, place[parent[k]], j + 1 - size[k]
+    _count_columns(indptr, indices, order, rank, tree[1], first, (parent, size), tree[2])
+    for j in range(n):
+        flops += float(tree[2, j]) * tree[2, j]
+    return flops
+
+
+@subroutine
 def _find_parents(
     indptr: Indices, indices: Indices, order: Integers, rank: Integers, shortcut: Integers, parent: Integers
 ) -> None:
@@ -55,7 +64,7 @@ def _find_parents(
                 j = above
 
 
-@kernel
+@subroutine
 def _number_in_postorder(parent: Integers, size: Integers, free: Integers, place: Integers) -> None:
     """Hand each subtree a range of numbers that ends at its root."""
     n = len(parent)
@@ -68,7 +77,7 @@ def _number_in_postorder(parent: Integers, size: Integers, free: Integers, place
         free[j] = place[j] - 1
 
 
-@kernel
+@subroutine
 def _count_columns(
     indptr: Indices,
     indices: Indices,
@@ -85,6 +94,8 @@ def _count_columns(
     and above its root, so that summing up the tree counts the rows that pass through each column.
     """
     last_leaf, ancestor = work
+    for j in range(len(ancestor)):
+        last_leaf[j], ancestor[j] = -1, j
     for j in range(len(order)):
         counts[j] += first[j] == j
         counts[parent[j]] -= 1

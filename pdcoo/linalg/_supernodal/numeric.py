@@ -12,7 +12,7 @@ import numpy as np
 
 from pdcoo.linalg._atomic import increment, raise_flag, wait_for_flag
 from pdcoo.linalg._blas import subtract_product
-from pdcoo.linalg._supernodal.panels import Entries, Panels, Updates
+from pdcoo.linalg._supernodal.panels import Entries, Layout, Panels, Updates
 from pdcoo.linalg._supernodal.schedule import Schedule
 from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subroutine, unsigned
 
@@ -49,9 +49,9 @@ class Workspace(NamedTuple):
 _Shape = tuple[int, int, int]
 
 
-def make_workspace(panels: Panels) -> Workspace:
-    width, height = ((starts[1:] - starts[:-1]).max(initial=0) for starts in (panels.first, panels.row_start))
-    position, relative = np.empty((2, panels.first[-1]), np.uint32)
+def make_workspace(layout: Layout) -> Workspace:
+    n, width, height = len(layout.order), layout.width, layout.height
+    position, relative = np.empty(n, np.uint32), np.empty(n, np.uint32)
     return Workspace(position, relative, np.empty(width * width), np.empty(width * height), np.empty(width))
 
 

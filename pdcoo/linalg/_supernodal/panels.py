@@ -4,13 +4,13 @@ A *supernode* is a group of columns that are stored with the same rows. Wide one
 a column-major block whose first rows are its own columns.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdcoo.linalg._costs import FLOP, INDEXED_UPDATE
-from pdcoo.linalg._ordering.tree import EliminationTree, inverse_permutation
-from pdcoo.linalg.jit import Indices, Integers, kernel
+from pdcoo.linalg._ordering.tree import EliminationTree
+from pdcoo.linalg.jit import Indices, Integers, kernel, subroutine
 from pdcoo.linalg.pattern import Pattern
 
 # Wide enough for dgemm to run near its peak, and narrow enough that the unused upper triangle costs little.
@@ -51,54 +51,81 @@ class Layout(NamedTuple):
     panels: Panels
     updates: Updates
     entries: Entries
+    width: int  # of the widest panel
+    height: int  # of the highest
 
 
 def lay_out(pattern: Pattern, tree: EliminationTree) -> Layout:
     """Return the layout of the factor of a symmetric pattern."""
-    n = len(tree.order)
-    top, width = np.arange(n), np.ones(n, np.int64)
-    _merge_columns(tree.parent, tree.counts, np.zeros(n, np.int64), width, top)
-    # A supernode is known by its top column. Sorting by that makes each contiguous, and keeps a postorder.
-    source = top.argsort(kind="stable")
-    order, top = tree.order[source], top[source]
-    head = inverse_permutation(source)[top] - width[top] + 1
-    within = np.arange(n) - head
-    is_first = within % _PANEL_WIDTH == 0
-    first, panel_of = np.append(is_first.nonzero()[0], n), is_first.cumsum() - 1
-    heights = (width[top] - within + tree.counts[top] - 1)[is_first]
-    row_start, value_start = _starts(heights), _starts(heights * (first[1:] - first[:-1]))
-    panels = Panels(first, row_start, value_start, np.empty(row_start[-1], np.uint32))
-
-    # A row enters a supernode at its first panel, and leaves from the last for the parent supernode.
-    entrance = panel_of[head]
-    onward = np.append(entrance, -1)[np.append(inverse_permutation(source), n)[tree.parent[top]]]
-    onward = np.where(within + _PANEL_WIDTH < width[top], panel_of + 1, onward)[is_first]
-    matrix, rank = (pattern.indptr, pattern.indices), inverse_permutation(order)
-    _fill_rows(matrix, order, rank, (panel_of, entrance, onward), row_start.copy(), panels)
-    entries = Entries(np.zeros(len(first), np.int64), *np.empty((2, (pattern.nnz + n) // 2), np.uint32))
-    _place_entries(matrix, order, rank, panels, np.empty(n, np.int64), entries)
-    return Layout(order, panels, _find_updates(panels, panel_of), entries)
-
-
-def _find_updates(panels: Panels, panel_of: Integers) -> Updates:
-    counts, nothing = np.zeros(len(panels.first) - 1, np.int64), np.empty(0, np.uint32)
-    _list_updates(panels, panel_of, counts, nothing, nothing)
-    start = _starts(counts)
-    source, skip = np.empty((2, start[-1]), np.uint32)
-    _list_updates(panels, panel_of, start.copy(), source, skip)
-    return Updates(start, source, skip)
-
-
-def _starts(counts: Integers) -> Integers:
-    starts = np.zeros(len(counts) + 1, np.int64)
-    counts.cumsum(out=starts[1:])
-    return starts
+    n, matrix = len(tree.order), (pattern.indptr, pattern.indices)
+    starts, places, work = np.zeros((5, n + 1), np.int64), np.empty((4, n), np.int64), np.empty((4, n), np.int64)
+    order = np.empty(n, np.int64)
+    count, width, height = _cut_panels(tree.order, tree.parent, tree.counts, work, starts, places, order)
+    starts = starts[:, : count + 1].copy()
+    panels = Panels(starts[0], starts[1], starts[2], np.empty(starts[1, -1], np.uint32))
+    sizes = (pattern.nnz + n) // 2, len(panels.rows) - n  # the most entries, and the most updates
+    entries = Entries(starts[3], np.empty(sizes[0], np.uint32), np.empty(sizes[0], np.uint32))
+    updates = Updates(starts[4], np.empty(sizes[1], np.uint32), np.empty(sizes[1], np.uint32))
+    _fill_panels(matrix, order, places, work[0], (tuple(panels), tuple(entries), tuple(updates)))
+    return Layout(order, panels, updates, entries, width, height)
 
 
 @kernel
+def _cut_panels(
+    given: Integers, parent: Integers, counts: Integers, work: Integers, starts: Integers, places: Integers, order: Any
+) -> tuple[int, int, int]:
+    """Return the number of panels, and their greatest width and height.
+
+    It writes the three starts of `Panels`, and the order. The rows of `places` get each row's rank; each column's
+    panel; the first panel of its supernode, where a row enters; and for each panel, where a row goes on to.
+    """
+    top, width, head = work[0], work[1], work[2]
+    first, row_start, value_start = starts[0], starts[1], starts[2]
+    rank, panel_of, entrance, onward = places[0], places[1], places[2], places[3]
+    _merge_columns(parent, counts, work[3], width, top)
+    # A supernode is known by its top column. Sorting by that makes each contiguous, and keeps a postorder.
+    s = widest = highest = 0
+    for t in range(len(given)):
+        head[t], own = first[s], s
+        for done in range(0, width[t] if top[t] == t else 0, _PANEL_WIDTH):
+            columns, rows = min(width[t] - done, _PANEL_WIDTH), width[t] - done + counts[t] - 1
+            first[s + 1], row_start[s + 1] = first[s] + columns, row_start[s] + rows
+            value_start[s + 1], onward[s] = value_start[s] + rows * columns, s + 1
+            for k in range(first[s], first[s + 1]):
+                panel_of[k], entrance[k] = s, own
+            s, widest, highest = s + 1, max(widest, columns), max(highest, rows)
+    for j in range(len(given)):
+        k = head[top[j]]
+        order[k], rank[given[j]], head[top[j]] = given[j], k, k + 1
+        if top[j] == j:  # the parent comes later, and its head still lies within its own supernode
+            onward[panel_of[k]] = entrance[head[top[parent[j]]]] if parent[j] < len(given) else -1
+    return s, widest, highest
+
+
+@kernel
+def _fill_panels(
+    matrix: tuple[Indices, Indices], order: Integers, places: Integers, spare: Integers, plain: Any
+) -> None:
+    """Fill in the panels' rows, their entries and their updates."""
+    panels, entries, updates = Panels(*plain[0]), Entries(*plain[1]), Updates(*plain[2])
+    count, rank, panel_of = len(panels.first) - 1, places[0], places[1]
+    for s in range(count):
+        spare[s] = panels.row_start[s]
+    _fill_rows(matrix, order, rank, (panel_of, places[2], places[3]), spare, panels)
+    _place_entries(matrix, order, rank, panels, spare, entries)
+    _list_updates(panels, panel_of, updates.start[1:], updates.source[:0], updates.skip)
+    for s in range(count):
+        spare[s] = updates.start[s]
+        updates.start[s + 1] += updates.start[s]
+    _list_updates(panels, panel_of, spare, updates.source, updates.skip)
+
+
+@subroutine
 def _merge_columns(parent: Integers, counts: Integers, zeros: Integers, width: Integers, top: Integers) -> None:
     """Merge each supernode into its parent's, if the zeros that this stores cost less than a separate update."""
     n = len(parent)
+    for j in range(n):
+        top[j], width[j], zeros[j] = j, 1, 0
     for j in range(n):
         above = parent[j]
         if above == n:
@@ -114,7 +141,7 @@ def _merge_columns(parent: Integers, counts: Integers, zeros: Integers, width: I
         top[j] = top[top[j]]
 
 
-@kernel
+@subroutine
 def _fill_rows(
     matrix: tuple[Indices, Indices],
     order: Integers,
@@ -142,7 +169,7 @@ def _fill_rows(
                 s = onward[s]
 
 
-@kernel
+@subroutine
 def _place_entries(
     matrix: tuple[Indices, Indices], order: Integers, rank: Integers, panels: Panels, position: Integers, out: Entries
 ) -> None:
@@ -162,7 +189,7 @@ def _place_entries(
         out.start[s + 1] = size
 
 
-@kernel
+@subroutine
 def _list_updates(panels: Panels, panel_of: Integers, end: Integers, source: Indices, skip: Indices) -> None:
     """Append each panel to the lists of those that it updates. With empty lists, only count."""
     for s in range(len(panels.first) - 1):

@@ -36,7 +36,7 @@ class Schedule(NamedTuple):
 def plan_tasks(panels: Panels, updates: Updates, flops: float, most_threads: int) -> tuple[Schedule, int]:
     """Return a schedule, and the number of threads that it keeps busy."""
     count = len(panels.first) - 1
-    total = FLOP * flops + panels.value_start[-1] + _VISIT_COST * (count + updates.start[-1])
+    total = FLOP * flops + int(panels.value_start[-1]) + _VISIT_COST * (count + int(updates.start[-1]))
     threads = max(min(most_threads, int(total / _LEAST_COST_PER_THREAD)), 1)
     if threads == 1:
         return Schedule(np.array([0, count]), np.arange(count)), 1
