@@ -74,7 +74,7 @@ class IncompleteCholesky:
         self.pattern, self.shift, self._next_shift, self.is_complete = pattern, 0.0, 0.0, False
         self._order, self._most = np.arange(n), n * (n - 1) // 2
         if reorder:
-            self._order, _, counts = order_elimination(pattern, "amd")
+            self._order, _, counts, _ = order_elimination(pattern, "amd")
             self._most = int(counts.sum()) - n
         rank = inverse_permutation(self._order)
         rows, columns = rank[pattern.rows], rank[pattern.indices]

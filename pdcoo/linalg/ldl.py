@@ -118,10 +118,10 @@ class SupernodalLDL(Factorization):
         signs, progress = _vector(signs, len(layout.order))[layout.order], np.zeros(len(layout.panels.first), np.int64)
         self._factorized, team = False, self._teamwork()
         if self.flops <= _THREADED_FLOPS and len(team) == 1:
-            self.repaired_pivots = numeric.factorize(matrix.values, signs, *team[0], progress)
+            self.repaired_pivots = numeric.factorize(matrix.values, signs, progress, *team[0])
         else:
             with serial_blas:
-                counts = in_threads(lambda own: numeric.factorize(matrix.values, signs, *own, progress), team)
+                counts = in_threads(lambda own: numeric.factorize(matrix.values, signs, progress, *own), team)
             self.repaired_pivots = sum(counts)
         if not (largest(factor.pivots) < np.inf and np.count_nonzero(factor.pivots) == len(signs)):
             raise Breakdown("the LDLᵀ factorization met a pivot that is zero or not finite")

@@ -26,7 +26,8 @@ def inverse_permutation(order: Integers) -> Integers:
 def elimination_tree(pattern: Pattern, order: Integers) -> EliminationTree:
     """Return the tree of a symmetric pattern, in a postorder that has the same fill as `order`."""
     tree, work = np.zeros((3, len(order) + 1), np.int64), np.empty((5, len(order) + 1), np.int64)
-    return EliminationTree(*tree[:, :-1], _build_tree(pattern.indptr, pattern.indices, order, work, tree))
+    flops = _build_tree(pattern.indptr, pattern.indices, order, work, tree)
+    return EliminationTree(tree[0, :-1], tree[1, :-1], tree[2, :-1], flops)
 
 
 @kernel

@@ -162,13 +162,13 @@ def _eliminate(panels: Panels, factor: Factor, work: Workspace, signs: Vector, s
 def factorize(
     matrix: Vector,
     signs: Vector,
+    progress: Integers,
     plain_entries: Any,
     plain_panels: Any,
     plain_updates: Any,
     plain_schedule: Any,
     plain_factor: Any,
     plain_work: Any,
-    progress: Integers,
 ) -> int:
     """Take tasks until none is left, and return the number of pivots repaired.
 
