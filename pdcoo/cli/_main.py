@@ -12,6 +12,7 @@ _COMMANDS = {
     "spectrum": ("_workbench", "spectrum"),
     "record": ("_sequences", "record"),
     "replay": ("_sequences", "replay"),
+    "compile": ("_compile", "compile_kernels"),
 }
 
 

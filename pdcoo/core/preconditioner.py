@@ -29,6 +29,8 @@ class Preconditioner(Part):
         Whether it is symmetric and positive definite on a symmetric system, as CG and MINRES need.
     keeps_constraints : bool
         Whether it inverts a saddle point that differs only in having ``diag(E)`` for ``E``, as CPCG needs.
+    lags : bool
+        Whether it keeps an earlier system's approximation on purpose. `check_preconditioner` then allows that.
     nonzeros : int
         The number of entries that it stores, for the history.
     patience : float
@@ -49,6 +51,7 @@ class Preconditioner(Part):
     accepts: ClassVar[frozenset[Kind]] = frozenset(Kind)
     is_definite: ClassVar[bool] = True
     keeps_constraints: ClassVar[bool] = False
+    lags: bool = False
     nonzeros: int = 0
     patience: float = math.inf
     _enough: float = math.inf  # iterations beyond which only rounding is left to fight, if it is a complete factor

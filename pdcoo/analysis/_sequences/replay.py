@@ -154,8 +154,9 @@ def _in_runs(recording: Recording, solver: Solver, kind: Kind, model: Problem | 
     try:
         for recorded in recording:
             if recorded._entry.run != run:
+                if run is not None:
+                    solver.release()
                 run = recorded._entry.run
-                solver.release()
                 for part in _needing_model(solver, kind):
                     part.setup(model)
             yield recorded
