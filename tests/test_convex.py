@@ -38,10 +38,10 @@ def test_entropy_agrees_with_its_closed_form(loop, seed):
 
 
 @pytest.mark.parametrize("variant", ["K1/LDL", "K1/PCG+ICF", "K1/LSMR", "K2.5/MINRES", "K3/LU", "K3.5/LDL", "K2/CPCG"])
-def test_a_convex_program_runs_on_any_parts_and_gets_pdco(variant):
+def test_a_convex_program_runs_on_any_parts_and_gets_the_default_loop(variant):
     problem, x = planted_entropy(0)
     result = solve(problem, variant=variant, tol=1e-10)
-    assert (result.status, result.variant.split("/")[-1]) == ("optimal", "PDCO")
+    assert (result.status, result.variant.split("/")[-1]) == ("optimal", "IPPMM")
     assert_allclose(result.x, x, rtol=1e-6, atol=1e-6)
 
 
@@ -230,7 +230,7 @@ def test_an_operator_is_never_taken_apart(solver):
     result = solve(
         ConvexProgram(Entropy(), A=without_entries(A, calls), row_lower=1, row_upper=1, lower=0), solver=solver
     )
-    assert result.variant == f"K1/{solver or 'PCG'}+jacobi/PDCO"
+    assert result.variant == f"K1/{solver or 'PCG'}+jacobi/IPPMM"
     assert_allclose(result.x, 0.5, atol=1e-7)
     assert len(calls) < n / 5
 

@@ -96,7 +96,7 @@ def test_least_squares_finds_the_peaks(run):
 @pytest.mark.parametrize("solver", ["PCG", "LSMR"])
 def test_basis_pursuit_recovers_its_signal(run, solver):
     status, spikes, _ = run("basis_pursuit", 11, "--solver", solver)
-    assert status.startswith(f"optimal by K1/{solver}+jacobi/PDCO")
+    assert status.startswith(f"optimal by K1/{solver}+jacobi/IPPMM")
     assert spikes.endswith(" 0 are wrong")
 
 

@@ -119,7 +119,7 @@ def test_the_commands_write_their_figures(tmp_path, cases):
     words = ["spectrum", model, "--d2", "0.01", "--formulations", "K2,K3", "--plot", paths[0], "--table", paths[1]]
     shown = CliRunner().invoke(main, words)
     assert shown.exit_code == CliRunner().invoke(main, ["solve", model, "--plot", paths[2]]).exit_code == 0
-    assert shown.stdout.startswith("K2/LDL/PDCO: optimal")
+    assert shown.stdout.startswith("K2/LDL/IPPMM: optimal")
     assert (tmp_path / "b.csv").read_text().startswith("Iteration,mu,Smallest,Largest,Lost,cond K2,cond K3\n1,")
     assert b"<svg" in (tmp_path / "a.svg").read_bytes()
     assert (tmp_path / "c.pdf").read_bytes().startswith(b"%PDF")

@@ -15,11 +15,11 @@ import cloudpickle
 
 from pdcoo.analysis._code import digest, is_own, stable
 from pdcoo.analysis._problems import parse_call
-from pdcoo.convex import ConvexProgram, Problem
+from pdcoo.convex import Problem
 from pdcoo.core import Part
 from pdcoo.core.preconditioner import chain_of
 from pdcoo.io.text import printable
-from pdcoo.loops import PDCO, InnerRule, InteriorPoint
+from pdcoo.loops import InnerRule, InteriorPoint
 from pdcoo.variants import build_variant
 from pdcoo.variants.solving import make_variant
 
@@ -54,19 +54,17 @@ def import_parts(source: str | os.PathLike[str]) -> ModuleType:
 
 
 class Contender(NamedTuple):
-    """A variant with its options. `smooth` runs on a `ConvexProgram`.
+    """A variant with its options.
 
     None stands for what `solve` picks, which gets those of the `offered` options that it has.
     """
 
     variant: type[InteriorPoint[Any]] | None
-    smooth: type[InteriorPoint[Any]] | None
     options: dict[str, Any]
     offered: dict[str, Any]
 
     def method(self, problem: Problem) -> InteriorPoint[Any]:
-        variant = self.smooth if isinstance(problem, ConvexProgram) else self.variant
-        method = make_variant(problem, variant=variant, **self.options)
+        method = make_variant(problem, variant=self.variant, **self.options)
         if accepted := _accepted(type(method), self.options, self.offered):
             return type(method)(**(self.options | accepted))
         return method
@@ -91,14 +89,14 @@ def find_contenders(variants: Any, shared: dict[str, Any]) -> dict[str, Contende
         raise ValueError("there are no variants to run")
     contenders, unused = {}, dict(shared)
     for label, given in variants.items():
-        variant, smooth, own = _resolve(given)
+        variant, own = _resolve(given)
         sample = variant or build_variant("K2")
         if chosen := getattr(sample(**own), "preconditioner", None):  # one that a name brings is the variant's own
             own = own | ({"preconditioner": chosen} if isinstance(chosen, str) or "preconditioner" in shared else {})
         accepted = _accepted(sample, own, shared)
         unused = {name: value for name, value in unused.items() if name not in accepted}
         offered = {name: shared[name] for name in shared.keys() - accepted - {"preconditioner"} if variant is None}
-        contenders[printable(str(label))] = Contender(variant, smooth, _unnamed(accepted | own), offered)
+        contenders[printable(str(label))] = Contender(variant, _unnamed(accepted | own), offered)
     sample(**(unused | own))  # raises, and says why, if no variant takes an option
     return contenders
 
@@ -118,11 +116,11 @@ def _unnamed(options: dict[str, Any]) -> dict[str, Any]:
     return {key: finders[key](v) if key in finders and isinstance(v, str) else v for key, v in options.items()}
 
 
-def _resolve(given: Any) -> tuple[Any, Any, dict[str, Any]]:
+def _resolve(given: Any) -> tuple[Any, dict[str, Any]]:
     if isinstance(given, InteriorPoint):
-        return type(given), type(given), own_settings(given)
+        return type(given), own_settings(given)
     if isinstance(given, type) and issubclass(given, InteriorPoint):
-        return given, given, {}
+        return given, {}
     if not isinstance(given, str):
         raise ValueError(f"a variant must be a name such as 'K2/LDL', a variant class or an instance, not {given!r}")
     name, _, listed = given.partition(":")
@@ -131,10 +129,10 @@ def _resolve(given: Any) -> tuple[Any, Any, dict[str, Any]]:
     if loose:
         raise ValueError(f"each option in {given!r} needs a name, as in {example}")
     if name == _DEFAULT:
-        return None, None, options
+        return None, options
     if whole := [cls for cls in _written_variants(InteriorPoint) if cls.__name__ == name]:
-        return whole[-1], whole[-1], options
-    return build_variant(name), build_variant(name, loop=PDCO if name.count("/") < 2 else None), options
+        return whole[-1], options
+    return build_variant(name), options
 
 
 def _written_variants(base: type[Part]) -> Iterator[type[Part]]:
@@ -150,7 +148,7 @@ def own_settings(method: InteriorPoint[Any]) -> dict[str, Any]:
 
 
 def _label(given: Any) -> str:
-    variant, _, options = _resolve(given)
+    variant, options = _resolve(given)
     if isinstance(given, str):
         return given
     name = variant.__name__ if is_own(variant) else variant(**options).variant_name().removesuffix("/IPPMM")

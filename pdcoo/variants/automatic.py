@@ -56,7 +56,7 @@ class Automatic(IPPMM, Chooser):
     If even that factor is too slow or too large, `K1/PCG+sparsified` runs, or `K2/CPCG` where ``Q`` is not diagonal.
     A run that gets stuck is repeated on K2 with `LDL`, unless that would not fit in memory. `Result.variant` names
     what ran, and `Result.choice` says why. The options of `LDL` hold wherever that runs. With
-    ``plain=True`` nothing is chosen: K2 runs with `LDL`.
+    ``plain=True``, or an objective that is not quadratic, nothing is chosen: K2 runs with `LDL`.
     """
 
     refinement_steps, factorization, ldl_ordering = map(copy.copy, LDL.options().values())
@@ -80,6 +80,8 @@ class Automatic(IPPMM, Chooser):
             return self._usual_choice("K2, since plain=True leaves nothing to choose.")
         if self.factorization is not None:
             return self._usual_choice("K2, since the cost of the given factorization is not known.")
+        if not form.is_quadratic:
+            return self._usual_choice("K2, since a function's Hessian may vanish, or change its pattern.")
         return self._cheapest(form, is_fallback)._replace(more_precise=_Extended(form, is_fallback).after)
 
     def _cheapest(self, form: StandardForm, is_fallback: bool) -> Choice:

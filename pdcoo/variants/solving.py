@@ -3,11 +3,11 @@
 from typing import Any
 
 from pdcoo._operators import is_operator
-from pdcoo.convex import ConvexProgram, Problem, require_problem
+from pdcoo.convex import Problem, require_problem
 from pdcoo.core import Formulation, Solver
 from pdcoo.core.preconditioner import as_preconditioner
 from pdcoo.formulations import K1, K2, K3, K1x
-from pdcoo.loops import PDCO, InteriorPoint
+from pdcoo.loops import InteriorPoint
 from pdcoo.result import Result
 from pdcoo.solvers import CPCG, GMRES, MINRES, PCG
 from pdcoo.variants.automatic import Automatic
@@ -29,7 +29,7 @@ def solve(
     """Solve a linear, convex quadratic or smooth convex program.
 
     Parts that are left out are chosen to fit the others; with none given, `Automatic` picks them by their cost. A
-    `ConvexProgram` gets the loop `PDCO`, and a LinearOperator a Krylov solver. Nothing is kept between calls.
+    LinearOperator gets a Krylov solver. Nothing is kept between calls.
 
     Parameters
     ----------
@@ -81,8 +81,6 @@ def make_variant(
     if not isinstance(variant, str | None):
         raise ValueError(f"variant must be a name such as 'K2.5/LDL', or a variant class, not {variant!r}")
     preconditioner = options.pop("preconditioner", None)
-    if loop is None and isinstance(problem, ConvexProgram) and (variant or "").count("/") < 2:
-        loop = PDCO
     named = variant or formulation
     names_solver = not (solver is None and preconditioner is None) or (isinstance(named, str) and "/" in named)
     if not (named or names_solver or loop or problem.is_matrix_free):
