@@ -56,6 +56,7 @@ class Driver:
         self._reduction: Reduction | None = None
         self._remarks: list[str] = []
         self._main_runs: dict[Run, Choice] = {}
+        self._run_of: dict[NewtonSolver, Run] = {}
         self._users_errors = np.geterr()
 
     def solve(self, start: Point | None) -> Result:
@@ -166,7 +167,7 @@ class Driver:
     def _stopping_test(self, newton: NewtonSolver, progress: Progress, solution: Point) -> bool | str:
         verdict = self._loop.stopping_test(newton, progress.point, progress.parameters)
         if not verdict and self._devices.certificates:
-            (run, choice), *_ = (item for item in self._main_runs.items() if item[0].newton is newton)
+            choice = self._main_runs[run := self._run_of[newton]]
             if outcome := self._diagnosis.in_iterate(run, newton.form, progress.point):
                 raise _Proved(outcome)
             if self._latest_choice is not choice:  # an auxiliary problem was solved meanwhile
@@ -182,7 +183,7 @@ class Driver:
         choice = choose_parts(loop, form, is_fallback, self._problem)
         run = self._run_on(form, choice, loop.tol, "main")
         run.observer = self._observe if loop.callback else None
-        self._main_runs[run] = choice
+        self._main_runs[run], self._run_of[run.newton] = choice, run
         self._remarks.append(choice.reason)
         return run
 

@@ -1,5 +1,6 @@
 """The history of a solve, its clock and its limits."""
 
+import math
 from dataclasses import fields
 
 from pdcoo.linalg.jit import clock
@@ -8,6 +9,8 @@ from pdcoo.loops._progress import Progress
 from pdcoo.loops.newton_solver import Work
 from pdcoo.prepare import Accuracy
 from pdcoo.result import Record, Status, Timings
+
+_TASKS = [task.name for task in fields(Timings) if task.name != "total"]
 
 _HEADER = "iter        objective    primal     dual      gap       mu  p.step d.step    time"
 
@@ -44,7 +47,7 @@ class Log:
 
     def check_time(self) -> None:
         # The starting point is always found, so that there is something to return.
-        if self.records and self.is_late():
+        if self._time_limit < math.inf and self.records and self.is_late():
             raise Stop(Status.TIME_LIMIT, f"the time limit of {self._time_limit:g} s was reached")
 
     def add(
@@ -80,8 +83,8 @@ class Log:
 
     def timings(self) -> Timings:
         now, before = seconds_by_task(), self._seconds_before
-        tasks = {task.name: now[task.name] - before[task.name] for task in fields(Timings)}
-        return Timings(**tasks | {"total": clock() - self._began})
+        tasks = {task: now[task] - before[task] for task in _TASKS}
+        return Timings(total=clock() - self._began, **tasks)
 
     def _show(self, record: Record) -> None:
         header, inner = _HEADER, ""

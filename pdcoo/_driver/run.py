@@ -90,11 +90,11 @@ class Run:
             closed = original._with_rows_closed(solution, tol)
             if (better := original.accuracy(closed)).error < accuracy.error:
                 solution, accuracy = closed, better
-        if self.best is None or accuracy.error <= least:
+        if (error := accuracy.error) <= least:
             self.best = solution, accuracy
-        if accuracy.error > tol and point.mu * len(point.s) <= tol * newton.form.gap_scale(point):
+        if error > tol and point.mu * len(point.s) <= tol * newton.form.gap_scale(point):
             if (forgiven := original._within_rounding(solution)).error <= tol:
-                self._forgiven.append((accuracy.error, solution, forgiven))
+                self._forgiven.append((error, solution, forgiven))
             self._chances -= bool(self._forgiven)
             if self._chances < 0:
                 self.best = min(self._forgiven, key=lambda entry: entry[0])[1:]

@@ -3,7 +3,9 @@
 import math
 from typing import Any
 
-from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel
+from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel, signed
+
+_BEYOND = 2**32  # any column
 
 
 @kernel
@@ -44,6 +46,23 @@ def select(
                     out[1][size], kept[size], size = number[given[1][p]], p, size + 1
             out[0][m + 1], m = size, m + 1
     return m, n
+
+
+@kernel
+def merge(first: tuple[Indices, ...], second: tuple[Indices, ...], indptr: Indices, indices: Indices) -> None:
+    """Write the union of two patterns. The third array of each gets the places of its entries."""
+    size = 0
+    for i in range(len(indptr) - 1):
+        p, q = signed(first[0][i]), signed(second[0][i])
+        while p < first[0][i + 1] or q < second[0][i + 1]:
+            left = signed(first[1][p]) if p < first[0][i + 1] else _BEYOND
+            right = signed(second[1][q]) if q < second[0][i + 1] else _BEYOND
+            if left <= right:
+                first[2][p], p = size, p + 1
+            if right <= left:
+                second[2][q], q = size, q + 1
+            indices[size], size = min(left, right), size + 1
+        indptr[i + 1] = size
 
 
 @kernel

@@ -9,7 +9,7 @@ from pdcoo.linalg._ordering import order_elimination
 from pdcoo.linalg._ordering.tree import inverse_permutation
 from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subroutine
 from pdcoo.linalg.matrix import Matrix, _vector
-from pdcoo.linalg.pattern import Pattern, _starts
+from pdcoo.linalg.pattern import Pattern, _require_addressable
 
 __all__ = ["IncompleteCholesky", "TriangularFactor", "factor_without_fill"]
 
@@ -288,3 +288,10 @@ def _factorize(upper: _Rows, fill: int, factor: _Rows, pivots: Vector, lists: _L
         indptr[j + 1], dropped = indptr[j] + keep, dropped + size - keep
         _enqueue(factor, lists, j, signed(indptr[j]))
     return dropped
+
+
+def _starts(counts: Integers) -> Indices:
+    starts = np.zeros(len(counts) + 1, np.int64)
+    counts.cumsum(out=starts[1:])
+    _require_addressable(starts[-1])
+    return starts.astype(np.uint32)

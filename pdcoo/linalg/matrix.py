@@ -109,7 +109,7 @@ class Matrix:
         pattern, places = self.pattern._transposed
         values = np.empty(len(places))
         kernels.scatter(self.values, places, values)
-        return Matrix(pattern, values)
+        return _trusted(pattern, values)
 
     def _with_rows(self, columns: Integers, value: float, width: int) -> "Matrix":
         """Return this matrix, widened, above further rows that each hold one entry."""
@@ -130,7 +130,7 @@ class Matrix:
             self._border = corner.pattern, pattern, frame, places[0], places[3]
         _, pattern, frame, first, last = self._border
         kernels.place_corners(corner.values, first, _vector(diagonal, len(last)), last, values := frame.copy())
-        return Matrix(pattern, values)
+        return _trusted(pattern, values)
 
     def __matmul__(self, x: ArrayLike) -> Vector:
         pattern = self.pattern
@@ -179,10 +179,10 @@ class Matrix:
         if len(places) < size:
             if not self.nnz:
                 return Matrix.from_diagonal(np.zeros(size) + diagonal, like=self)
-            return self + Matrix.from_diagonal(np.full(size, diagonal), like=self)
+            return self + Matrix.from_diagonal(np.zeros(size) + diagonal, like=self)
         values = self.values.copy()
         values[places] += diagonal
-        return Matrix(self.pattern, values)
+        return _trusted(self.pattern, values)
 
     def scaled(self, rows: Vector | None = None, columns: Vector | None = None) -> "Matrix":
         """Return ``diag(rows) @ self @ diag(columns)``."""
@@ -191,7 +191,7 @@ class Matrix:
         right = np.ones(n) if columns is None else _vector(columns, n)
         values = np.empty(self.nnz)
         kernels.scale(*self.arrays, left, right, values)
-        return Matrix(self.pattern, values)
+        return _trusted(self.pattern, values)
 
     def select(self, rows: Mask | None = None, columns: Mask | None = None) -> "Matrix":
         """Return the submatrix of the rows and columns that two boolean masks mark."""
@@ -249,6 +249,13 @@ def block(grid: Sequence[Sequence[Matrix | Vector | None]]) -> Matrix:
     if len(set(map(len, grid))) > 1:
         raise ValueError("the rows of a block matrix must be equally long")
     return ([part for part in matrices if not part.has_entries] or matrices)[0]._join(grid)
+
+
+def _trusted(pattern: Pattern, values: Vector) -> Matrix:
+    """Return a matrix of values that were just made for the pattern, and so need no check."""
+    matrix = Matrix.__new__(Matrix)
+    matrix.pattern, matrix.values = pattern, values
+    return matrix
 
 
 def _vector(x: Any, size: int) -> Vector:

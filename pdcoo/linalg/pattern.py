@@ -47,7 +47,8 @@ class Pattern:
     """
 
     def __init__(self, shape: tuple[int, int], indptr: NDArray[Any], indices: NDArray[Any]) -> None:
-        _require_addressable(max(shape[0], shape[1], len(indices)))
+        if shape[0] + shape[1] + len(indices) > _MOST_ENTRIES:
+            _require_addressable(max(*shape, len(indices)))
         self.shape = shape
         self.indptr: Indices = indptr.astype(np.uint32, copy=False)
         self.indices: Indices = indices.astype(np.uint32, copy=False)
@@ -151,17 +152,11 @@ class Pattern:
         """Return the pattern of a sum, and where the entries of each term go."""
 
         def make() -> tuple[Pattern, Indices, Indices]:
-            width = max(self.shape[1], 1)
-            keys = np.concatenate([part.rows * np.int64(width) + part.indices for part in (self, other)])
-            order = keys.argsort(kind="stable")  # two sorted runs, so this is a merge
-            keys = keys[order]
-            is_new = np.ones(len(keys), bool)
-            is_new[1:] = keys[1:] != keys[:-1]
-            places = np.empty(len(keys), np.uint32)
-            places[order] = is_new.cumsum() - 1
-            rows, columns = np.divmod(keys[is_new], width)
-            pattern = Pattern(self.shape, _starts(np.bincount(rows, minlength=self.shape[0])), columns)
-            return pattern, places[: self.nnz], places[self.nnz :]
+            _require_addressable(self.nnz + other.nnz)
+            indptr, indices = np.zeros(len(self.indptr), np.uint32), np.empty(self.nnz + other.nnz, np.uint32)
+            mine, theirs = np.empty(self.nnz, np.uint32), np.empty(other.nnz, np.uint32)
+            kernels.merge((self.indptr, self.indices, mine), (other.indptr, other.indices, theirs), indptr, indices)
+            return Pattern(self.shape, indptr, indices[: indptr[-1]].copy()), mine, theirs
 
         return self._plan(("union", other._serial), make)
 
@@ -218,13 +213,6 @@ def _join(grid: Sequence[Sequence[Pattern | int | None]]) -> tuple[Pattern, list
         places.append(np.empty(part.nnz, np.uint32))
         kernels.place_block(part.indptr, part.indices, tops[i], lefts[j], cursor, indices, places[-1])
     return Pattern((tops[-1], lefts[-1]), indptr, indices), places
-
-
-def _starts(counts: NDArray[Any]) -> Indices:
-    starts = np.zeros(len(counts) + 1, np.int64)
-    counts.cumsum(out=starts[1:])
-    _require_addressable(starts[-1])
-    return starts.astype(np.uint32)
 
 
 def _require_addressable(count: int) -> None:

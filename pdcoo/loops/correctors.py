@@ -5,6 +5,8 @@ Gondzio, *Multiple centrality corrections in a primal-dual method for linear pro
 Comput. Optim. Appl. 41 (2008), add the weights.
 """
 
+from bisect import bisect
+
 import numpy as np
 
 from pdcoo.core import Iterate, Residual
@@ -50,7 +52,7 @@ def affordable_correctors(newton: NewtonSolver) -> int:
     A = newton.form.A
     corrector = INTERPRETER + SUBSTITUTION * newton.solver.factor_nonzeros + _VARIABLE * A.shape[1] + _ENTRY * A.nnz
     share = corrector / (_ITERATION * corrector + FLOP * flops)
-    return sum(share < saving for saving in _SAVINGS)
+    return len(_SAVINGS) - bisect(_SAVINGS[::-1], share)
 
 
 def centred(newton: NewtonSolver, point: Iterate, rhs: Residual, move: Move, target: float, count: int) -> Move:

@@ -100,8 +100,9 @@ class FollowProgress(_Positive):
     def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
         """Return the measure."""
         most = self.relative * max(largest_of_each(*rhs))
-        allowed = levels.dual, levels.primal, point.mu  # an error of mu in any one pair can block the step
-        return Levels(*[max(min(self.share * level, most), TINY) for level in allowed]).share
+        dual, primal = min(self.share * levels.dual, most), min(self.share * levels.primal, most)
+        pair = min(self.share * point.mu, most)  # an error of mu in any one pair can block the step
+        return Levels(dual + TINY, primal + TINY, pair + TINY).share
 
 
 @dataclass(frozen=True)

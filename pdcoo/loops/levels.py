@@ -49,5 +49,5 @@ class Levels(NamedTuple):
 
     def share(self, residual: Residual) -> float:
         """Return the largest of the shares; infinite if one is NaN."""
-        shares = self.shares(residual)
-        return max(shares) if sum(shares) >= 0 else math.inf
+        dual, primal, pair = self.shares(residual)
+        return max(dual, primal, pair) if dual + primal + pair >= 0 else math.inf

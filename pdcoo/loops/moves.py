@@ -29,9 +29,9 @@ class Move(NamedTuple):
     @classmethod
     def along(cls, form: StandardForm, point: Iterate, step: Step) -> "Move":
         """Return the full Newton step, with the ``ds`` that removes the bound residual."""
-        ds = np.empty(len(form.bounds))
-        _slack_change(form.P.pattern.indices, form.P.values, point.bound_residual, step.dx, len(form.lower), ds)
-        return cls(step.dx, step.dy, ds, step.dz)
+        (dx, dy, dz), ds = step, np.empty(len(form.bounds))
+        _slack_change(*form.constraints._sides, point.bound_residual, dx, len(form.lower), ds)
+        return cls(dx, dy, ds, dz)
 
     @property
     def length(self) -> float:

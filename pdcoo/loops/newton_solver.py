@@ -79,6 +79,7 @@ class NewtonSolver:
     levels: Levels
     accuracy: Accuracy | None = None
     _levelled: tuple[Iterate, Levels] | None = None
+    _sufficient: tuple[Iterate, float] | None = None
 
     def __init__(
         self,
@@ -101,7 +102,7 @@ class NewtonSolver:
     def _use(self, formulation: Formulation, solver: Solver) -> None:
         self.formulation, self.solver = formulation, solver
         self._may_skip_refinement = self._skips_refinement = not (solver.is_iterative or self.is_plain)
-        self._least_delta = np.full(len(self.form.b), formulation.least_regularization)
+        self._least_delta = np.zeros(len(self.form.b)) + formulation.least_regularization
         if formulation.least_regularization:
             self._least_delta[self.form.constraints.slacks.rows] = 0.0
 
@@ -119,8 +120,10 @@ class NewtonSolver:
 
     def sufficient_mu(self, point: Iterate) -> float:
         """Return a mean complementarity that is amply small for the tolerance."""
-        gap = self.tol * self.form.gap_scale(point)
-        return _SPARE_COMPLEMENTARITY * gap / max(len(point.s), 1)
+        if self._sufficient is None or self._sufficient[0] is not point:
+            gap = self.tol * self.form.gap_scale(point)
+            self._sufficient = point, _SPARE_COMPLEMENTARITY * gap / max(len(point.s), 1)
+        return self._sufficient[1]
 
     def worthwhile_target(self, point: Iterate, mu: float) -> float:
         """Return a target for complementarity, raised if it is far below what the tolerance needs."""
@@ -156,7 +159,7 @@ class NewtonSolver:
         reduced = self._reduced.reduce(rhs)
         if self._skips_refinement:
             return self._reduced.unrefined(rhs, reduced)
-        solved = self._reduced.solve(rhs, reduced, self._demand(rule or self.rule, reduced), None, self.work)
+        solved = self._reduced.solve(rhs, reduced, self._demand(rule or self.rule, rhs, reduced), None, self.work)
         self._guess = solved.solution if self.solver.is_iterative else None
         return solved.step
 
@@ -175,7 +178,7 @@ class NewtonSolver:
             If the step is too poor to take.
         """
         reduced = self._reduced.reduce(rhs)
-        demand = self._demand(self.rule, reduced)
+        demand = self._demand(self.rule, rhs, reduced)
         if self._skips_refinement:
             measured = Measured.of(self.equations, rhs, self._reduced.unrefined(rhs, reduced), demand.measure)
             self._skips_refinement = measured.error <= _ACCURATE
@@ -189,8 +192,8 @@ class NewtonSolver:
         self._skips_refinement = self._may_skip_refinement and measured.error <= _ACCURATE and not self.work.refinements
         return self._accepted(rhs, reduced, measured, demand)
 
-    def _demand(self, rule: InnerRule, reduced: Vector) -> Demand:
-        rhs, tightening = self._reduced.lift(reduced), self._tightening
+    def _demand(self, rule: InnerRule, rhs: Residual, reduced: Vector) -> Demand:
+        rhs, tightening = self._reduced.seen(rhs, reduced), self._tightening
         measure = rule.measure(self._point, rhs, self.levels)
         tightened = measure if tightening == 1 else lambda residual: measure(residual) / tightening
         kind = self.system.kind
@@ -211,7 +214,8 @@ class NewtonSolver:
                 self._fallback = None
                 raise PartsReplaced("the step is inaccurate")
         must_gain = self.solver.is_iterative or self.is_plain
-        share_left = measured.error / max(demand.measure(self._reduced.lift(reduced)), TINY) if must_gain else 0.0
+        first_error = demand.measure(self._reduced.seen(rhs, reduced)) if must_gain else math.inf
+        share_left = measured.error / max(first_error, TINY)
         dual_lags = self.accuracy is not None and self.accuracy.dual_residual > _LAG * self.accuracy.primal_residual
         if breakdown := objection(measured.residual, self.levels, share_left, dual_lags and not work.rejections):
             work.rejections += 1

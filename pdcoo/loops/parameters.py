@@ -71,7 +71,10 @@ class Parameters:
             # A residual that is all that is left may lie in a row or column of small units, where no norm shows it.
             dual_share = max(dual_share, _LAST_SHARE * (accuracy.dual_residual > newton.tol))
             primal_share = max(primal_share, _LAST_SHARE * (accuracy.primal_residual > newton.tol))
-        return replace(self, rho=_lowered(self.rho, dual_share), delta=_lowered(self.delta, primal_share), **fields)
+        rho, delta = _lowered(self.rho, dual_share), _lowered(self.delta, primal_share)
+        return (
+            replace(self, rho=rho, delta=delta, **fields) if fields or (rho, delta) != (self.rho, self.delta) else self
+        )
 
     def after(self, breakdown: Breakdown) -> Self:
         """Return the parameters with more regularization, where the breakdown calls for it.

@@ -103,7 +103,7 @@ def _regularized(attempt: Callable[[float], T]) -> T:
 
 def _prepare(form: StandardForm, newton: NewtonSolver, delta: float) -> Vector:
     """Get ready for least-squares solves, and return the point within the bounds that is nearest to 0."""
-    x, ones = np.clip(0.0, form.lower, form.upper), np.ones(len(form.bounds))
+    x, ones = np.minimum(np.maximum(form.lower, 0.0), form.upper), np.ones(len(form.bounds))
     zeros, primal = np.zeros(len(x)), form.b - form.A @ x
     point = Iterate(x, np.zeros(len(form.b)), ones, ones, 0.0, zeros, primal, 0 * ones)
     metric = form.quadratic_part
@@ -122,7 +122,9 @@ def _variables(form: StandardForm, newton: NewtonSolver, x: Vector) -> Vector:
 def _multipliers(form: StandardForm, newton: NewtonSolver, x: Vector) -> tuple[Vector, Vector]:
     equations, gradient = newton.equations, form.gradient(x)
     y = newton.estimate(equations.padded(dual=gradient), _ACCURACY).dy
-    if (is_soft := form.softness > 0).any():  # their multipliers follow from what no x within the bounds can meet
+    if np.count_nonzero(
+        is_soft := form.softness > 0
+    ):  # their multipliers follow from what no x within the bounds can meet
         y[is_soft] += (form.b - form.A @ np.clip(x, form.lower, form.upper))[is_soft] / form.softness[is_soft]
     return y, form.P @ ((gradient - form.A.T @ y) / np.maximum(equations.sum_over_bounds(equations.z), 1.0))
 

@@ -14,6 +14,8 @@ MOST_TERMS, _FAR_SHARE = 100.0, 1e-5
 # whose differences are what matters: at 1e9, a violation of 1 is no rounding error.
 _LARGE = 1e4
 
+_EPSILON = float(np.finfo(float).eps)
+
 # The entries of a product, and for each the sum of its terms' sizes.
 Sums = tuple[Vector, Vector]
 
@@ -23,8 +25,9 @@ def product(matrix: Matrix, x: Vector) -> Sums:
     if not matrix.has_entries:  # any choice of signs gives a lower bound on the sizes, which errs on the safe side
         totals, signs = matrix @ x, np.random.default_rng(0).choice([-1.0, 1.0], len(x))
         return totals, np.maximum(np.abs(totals), np.abs(matrix @ (signs * x)))
-    totals, sizes = np.empty(matrix.shape[0]), np.empty(matrix.shape[0])
-    _multiply(*matrix.arrays, _vector(x, matrix.shape[1]), totals, sizes)
+    m, n = (pattern := matrix.pattern).shape
+    totals, sizes = np.empty(m), np.empty(m)
+    _multiply(pattern.indptr, pattern.indices, matrix.values, _vector(x, n), totals, sizes)
     return totals, sizes
 
 
@@ -69,6 +72,17 @@ def check_rows(
         else:
             slack += term
     return max(relative, absolute / min(1 + norm, largest_scale)), slack + abs(signed)
+
+
+@kernel
+def hold_plainly(Ax: Sums, lower: Vector, upper: Vector, units: Vector, tol: float) -> bool:
+    """Tell whether each row has room beyond its rounding error, or is met to `tol` even with that error."""
+    for i in range(len(units)):
+        activity, rounding = Ax[0][i], _EPSILON * Ax[1][i]
+        nearest, room = min(max(activity, lower[i]), upper[i]), min(activity - lower[i], upper[i] - activity)
+        if not (room > rounding or abs(activity - nearest) + rounding <= tol * MOST_TERMS * (units[i] + abs(nearest))):
+            return False
+    return True
 
 
 @kernel

@@ -10,15 +10,13 @@ from pdcoo.linalg import Matrix, Vector, dot
 from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.objectives import Quadratic
-from pdcoo.prepare._measures import MOST_TERMS, check_columns, check_rows, close_rows, product
+from pdcoo.prepare._measures import _EPSILON, check_columns, check_rows, close_rows, hold_plainly, product
 from pdcoo.prepare.data import Data, Point
 from pdcoo.prepare.scaling import default_scaling
 from pdcoo.prepare.smooth import Smooth
 from pdcoo.problem import QuadraticProgram
 
 __all__ = ["Accuracy", "Original"]
-
-_EPSILON = float(np.finfo(float).eps)
 
 # A constant that cancels the rest of the objective tightens the gap at most this much; rounding allows no more.
 _MOST_CANCELLATION = 1e-4
@@ -49,7 +47,8 @@ class Accuracy(NamedTuple):
     @property
     def error(self) -> float:
         """The largest of the three errors; infinite if one is NaN."""
-        return max(self[1:]) if sum(self[1:]) >= 0 else np.inf
+        _, primal, dual, gap = self
+        return max(primal, dual, gap) if primal + dual + gap >= 0 else np.inf
 
 
 class Original(Data):
@@ -93,7 +92,9 @@ class Original(Data):
 
     @lazy
     def _forgiving_units(self) -> tuple[Vector, Vector]:
-        rows, columns = (np.clip(1.0, _LARGE_UNIT * size, size) for size in self._natural)
+        rows, columns = (
+            np.maximum(unit, _LARGE_UNIT * size) for unit, size in zip(self._units, self._natural, strict=True)
+        )
         return rows, columns
 
     def accuracy(self, point: Point) -> Accuracy:
@@ -147,11 +148,10 @@ class Original(Data):
 
     def is_plainly_feasible(self, x: Vector, tol: float) -> bool:
         """Tell whether the hard rows hold by the measure of their own data, with no allowance for a huge `x`."""
-        activity, size = product(self.A, x)
-        nearest, units = activity.clip(self.row_lower, self.row_upper), self._forgiving_units[0]
-        holds = np.abs(activity - nearest) + _EPSILON * size <= tol * MOST_TERMS * (units + np.abs(nearest))
-        room = np.minimum(activity - self.row_lower, self.row_upper - activity)
-        return bool((holds | (room > _EPSILON * size) | (self.softness is not None and self.softness > 0)).all())
+        units = self._forgiving_units[0]
+        if self.softness is not None:
+            units = np.where(self.softness > 0, np.inf, units)
+        return hold_plainly(product(self.A, x), self.row_lower, self.row_upper, units, float(tol))
 
     def gap_scale(self, value: float) -> float:
         """Return what the gap is relative to, given the objective without its constant."""

@@ -44,6 +44,10 @@ class ReducedSolver(NamedTuple):
     def lift(self, residual: Vector) -> Residual:
         return self.formulation.lift_residual(self.equations, residual)
 
+    def seen(self, rhs: Residual, reduced: Vector) -> Residual:
+        """Return the right-hand side that the solver is to remove; the whole one if no unknown is left to it."""
+        return self.formulation.lift_residual(self.equations, reduced) if len(reduced) else rhs
+
     @timed("solves")
     def unrefined(self, rhs: Residual, reduced: Vector) -> Step:
         """Return the step from a direct solver's first solution."""

@@ -22,6 +22,8 @@ ROUNDING = 1e-12
 # Substitutions may create this many entries for each of the problem's own; removed ones are not reused.
 _SPARE_ENTRIES = 2
 
+_MOST_ENTRIES = 2**31 - 1  # that a link can name
+
 
 def _record(floats: str, integers: str, flags: str = "") -> np.dtype[Any]:
     groups = (floats, np.float64), (integers, np.int32), (flags, np.bool_)
@@ -55,12 +57,14 @@ class Model(NamedTuple):
 
 
 def make_model(data: Data) -> Model:
-    (m, n), capacity = data.A.shape, min((2 + _SPARE_ENTRIES) * data.A.nnz, np.iinfo(np.int32).max)
+    (m, n), capacity = data.A.shape, min((2 + _SPARE_ENTRIES) * data.A.nnz, _MOST_ENTRIES)
     lists = np.empty(capacity, _ENTRY), np.zeros(m, _ROW), np.zeros(n, _COLUMN)
     model = Model(*lists, np.empty((m, 2), _ACTIVITY), np.empty(m + n, _STEP), np.zeros(1, _TOTALS), data.Q.arrays)
     _fill(model, data.A.arrays, data.c, (data.row_lower, data.row_upper, data.lower, data.upper))
     costs = np.abs(data.c[data.c != 0])
-    model.totals["typical_cost"] = np.partition(costs, len(costs) // 2)[len(costs) // 2] if len(costs) else 0.0
+    if len(costs):
+        costs.partition(middle := len(costs) // 2)
+        model.totals["typical_cost"] = costs[middle]
     return model
 
 
@@ -69,7 +73,7 @@ def remaining(model: Model, Q: Matrix) -> tuple[Data, Integers, Integers]:
     is_kept = ~model.columns["is_removed"]
     rows, columns = (~model.rows["is_removed"]).nonzero()[0], is_kept.nonzero()[0]
     indptr = np.zeros(len(columns) + 1, np.uint32)
-    model.columns["count"][columns].cumsum(out=indptr[1:])
+    indptr[1:] = np.add.accumulate(model.columns["count"][columns])
     cursor, indices, values = np.empty(len(is_kept), np.uint32), np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
     cursor[columns] = indptr[:-1]
     _collect(model.entries, model.rows, rows, cursor, indices, values)

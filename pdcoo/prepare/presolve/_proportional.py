@@ -25,7 +25,8 @@ def twins(model: Model, by_row: bool) -> tuple[Integers, Vector]:
     """
     m, n = len(model.rows), len(model.columns)
     count, length = (m, n) if by_row else (n, m)
-    links, ratios = np.full((4, count), END), np.empty(count)
+    links, ratios = np.empty((4, count), np.int64), np.empty(count)
+    links.fill(END)
     _find_twins(model, by_row, links, ratios, np.zeros(length))
     return links[0], ratios
 
