@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pdcoo import _arrays
 from pdcoo._operators import is_operator
 from pdcoo.linalg import Vector
-from pdcoo.objectives import Quadratic
+from pdcoo.objectives import Objective, Quadratic
 from pdcoo.problem import QuadraticProgram, _constraints, _count, _freeze, _is_diagonal, _require_convex
 
 __all__ = ["ConvexProgram", "Problem"]
@@ -35,7 +35,7 @@ class ConvexProgram:
     ----------
     fun : callable or objective, optional
         Returns the value, or infinity where that overflows. An object that has all three functions, as those in
-        `pdcoo.objectives` do, may stand here alone. Left out, the function is zero.
+        `pdcoo.objectives` and their sums do, may stand here alone. Left out, the function is zero.
     jac : callable
         Returns the gradient.
     hess : callable
@@ -108,8 +108,8 @@ class ConvexProgram:
         data |= {"d1": _weights("d1", d1, n, columns), "d2": _weights("d2", d2, m, f"A has {m} rows")}
         _freeze(data.values())
         vars(self).update(data, fun=fun, jac=jac, hess=hess, size=n, name=str(name))
-        if self._quadratic:
-            _require_convex(self._quadratic.Q, maximize=False)
+        if quadratic := self._quadratic:
+            _require_convex(quadratic.Q, maximize=False)
 
     @classmethod
     def from_quadratic(cls, problem: QuadraticProgram, *, d1: ArrayLike = 0.0, d2: ArrayLike = 0.0) -> "ConvexProgram":
@@ -148,8 +148,9 @@ class ConvexProgram:
     @property
     def _quadratic(self) -> Quadratic | None:
         whole = getattr(self.fun, "__self__", None)
-        is_whole = type(whole) is Quadratic and (self.jac, self.hess) == (whole.jac, whole.hess)
-        return whole if is_whole else None
+        if isinstance(whole, Objective) and (self.fun, self.jac, self.hess) == (whole.fun, whole.jac, whole.hess):
+            return whole._as_quadratic(self.size)
+        return None
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
