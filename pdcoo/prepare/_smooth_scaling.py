@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
-from pdcoo._operators import UsersError
 from pdcoo.linalg import Vector
 from pdcoo.prepare._log_scaling import find_factors
 from pdcoo.prepare.data import Data
 from pdcoo.prepare.scaling import Scaling, default_scaling
-
-T = TypeVar("T")
+from pdcoo.prepare.smooth import unless_outside
 
 # A search for a tame point divides a length by 10 at most this often: a float's digits, and a loose bound's.
 _MOST_CUTS = 24
@@ -26,9 +23,6 @@ _MOST_DECREASE = 1e4
 
 # A distance from a bound is at least this share of the bound, so that x can show it.
 _LEAST_DISTANCE = 1e-12
-
-# What a function may raise outside its domain. A probe only avoids such a point; at an iterate it ends the solve.
-_DOMAIN_ERRORS = (ValueError, OverflowError, ZeroDivisionError, FloatingPointError)
 
 
 def smooth_scaling(problem: Data) -> Scaling:
@@ -48,10 +42,8 @@ def smooth_scaling(problem: Data) -> Scaling:
         room = distances(nearest[m:], share * units, problem.lower, problem.upper)
         return np.clip(nearest[m:] + signs * room, problem.lower + room, problem.upper - room)
 
-    share, value = tame_share(lambda share: _unless_outside(lambda: smooth.value(probe(share)), math.inf), 1.0)
-    derivatives = (
-        _unless_outside(lambda: _derivatives(problem, probe(share), value), None) if value < math.inf else None
-    )
+    share, value = tame_share(lambda share: unless_outside(lambda: smooth.value(probe(share)), math.inf), 1.0)
+    derivatives = unless_outside(lambda: _derivatives(problem, probe(share), value), None) if value < math.inf else None
     if derivatives is None:
         return default_scaling(problem)
     if share < 1:
@@ -86,14 +78,3 @@ def _derivatives(problem: Data, x: Vector, value: float) -> tuple[Vector, Vector
     size = curvatures * (1 + abs(value))
     is_sloped = slopes**2 > _LEAST_DECREASE * size
     return slopes * is_sloped, curvatures * (is_sloped & (slopes**2 < _MOST_DECREASE * size))
-
-
-def _unless_outside(evaluate: Callable[[], T], outside: T) -> T:
-    try:
-        return evaluate()
-    except ValueError:  # NaN, or a fault that the first iterate will meet as well
-        return outside
-    except UsersError as carrier:
-        if isinstance(carrier.error, _DOMAIN_ERRORS):
-            return outside
-        raise

@@ -1,17 +1,18 @@
 """Call a user's objective, and check what it returns."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from pdcoo import _arrays
-from pdcoo._operators import as_matrix_or_operator, carried, is_operator, transposed
+from pdcoo._operators import UsersError, as_matrix_or_operator, carried, is_operator, transposed
 from pdcoo.convex import ConvexProgram
 from pdcoo.errors import NotConvexError
 from pdcoo.linalg import Matrix, Pattern, Vector, is_semidefinite, largest
 from pdcoo.linalg.jit import Integers, Mask
+from pdcoo.prepare._gradient_check import wrong_slope
 from pdcoo.prepare._measures import product
 from pdcoo.problem import CONVEXITY_TOLERANCE
 
@@ -20,8 +21,28 @@ __all__ = ["Smooth"]
 # A Hessian may lose this share of its first size to cancellation, as that of log-sum-exp does.
 _CANCELLATION = 1e-10
 
+# That size is taken from so many: the one that scaling probes, and the start's.
+_FIRST_HESSIANS = 2
+
 # Asymmetry up to this share of the diagonal is plainly rounding.
 _ROUNDING = 1e-7
+
+# What a function may raise outside its domain. A probe only avoids such a point; at an iterate it ends the solve.
+_DOMAIN_ERRORS = (ValueError, OverflowError, ZeroDivisionError, FloatingPointError)
+
+T = TypeVar("T")
+
+
+def unless_outside(evaluate: Callable[[], T], outside: T) -> T:
+    """Return what a probe of the objective gives, or `outside` if the point is not in its domain."""
+    try:
+        return evaluate()
+    except ValueError:  # NaN, or a fault that the first iterate will meet as well
+        return outside
+    except UsersError as carrier:
+        if isinstance(carrier.error, _DOMAIN_ERRORS):
+            return outside
+        raise
 
 
 class Smooth:
@@ -33,7 +54,7 @@ class Smooth:
         self._lowest, self._highest = np.nextafter([problem.lower, problem.upper], [problem.upper, problem.lower])
         self._x, self._known = np.empty(0), dict[str, Any]()
         self._diagonal = Pattern._diagonal(problem.size)
-        self._noise = 0.0
+        self._noise, self._hessians = 0.0, 0
         self._last_hessian: Matrix | None = None
         self._dense: tuple[Pattern, Integers] | None = None  # with each entry's place in the flattened array
 
@@ -63,8 +84,25 @@ class Smooth:
         if not is_semidefinite(hessian, CONVEXITY_TOLERANCE):
             raise NotConvexError("hess(x) shows negative curvature, so the objective is not convex")
 
+    def require_gradient(self, x: Vector) -> None:
+        """Raise ValueError if differences of `fun` contradict `jac` here. That usually costs two values."""
+
+        def value(point: Vector) -> float:  # past the memory, which keeps the iterate's derivatives
+            return unless_outside(lambda: self._checked_value(carried(self._problem.fun)(self._inside(point))), np.inf)
+
+        x = self._inside(x)
+        room = np.minimum(x - self._problem.lower, self._problem.upper - x)
+        if slopes := wrong_slope(value, x, self.value(x), self.gradient(x), np.abs(self.hessian(x).diagonal()), room):
+            raise ValueError(
+                f"jac is not the derivative of fun: along one direction it gives the slope {slopes[0]:.6g}, but "
+                f"differences of fun give {slopes[1]:.6g}. Run pdcoo.check_derivatives(problem, x)"
+            )
+
+    def _inside(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self._lowest), self._highest)
+
     def _at(self, x: Vector, name: str, check: Callable[[Any], Any]) -> Any:
-        x = np.minimum(np.maximum(x, self._lowest), self._highest)
+        x = self._inside(x)
         if not np.array_equal(x, self._x):
             self._x, self._known = x, {}
         if name not in self._known:
@@ -108,12 +146,13 @@ class Smooth:
             hessian = transposed("hess(x)", value, symmetric=True, carry=True)
         if hessian.has_entries:
             diagonal = hessian.diagonal() * self._is_free
-            if self._last_hessian is None:
-                self._noise = _CANCELLATION * largest(diagonal)
+            if self._hessians < _FIRST_HESSIANS:
+                self._noise = max(self._noise, _CANCELLATION * largest(diagonal))
             if diagonal.min(initial=0) < -CONVEXITY_TOLERANCE * largest(diagonal) - self._noise:
                 raise NotConvexError(
                     f"hess(x) shows negative curvature in variable {diagonal.argmin()}, so the objective is not convex"
                 )
+        self._hessians += 1
         self._last_hessian = hessian if self._last_hessian is None else hessian.on_pattern_of(self._last_hessian)
         return self._last_hessian
 
