@@ -104,7 +104,10 @@ class Driver:
             main = self._restart_or_resume(main)
             if not main.verdict and (proved := diagnosis.thorough(main)):
                 return proved
-        if self._original.smooth and main.best:  # or a saddle point would pass for the optimum
+        if (
+            self._original.smooth and main.best
+        ):  # or a saddle point, or a wrong gradient's zero, would pass for the optimum
+            self._original.smooth.require_gradient(main.best[0].x)
             self._original.smooth.require_convex(main.best[0].x)
         return self._checked(main, diagnosis) if main.verdict else self._given_up(main)
 

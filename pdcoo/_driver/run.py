@@ -72,6 +72,8 @@ class Run:
             self.first_feasible = solution.x
         self.is_dual_feasible |= accuracy.dual_residual <= newton.tol
         self._watch_progress(point, accuracy)
+        if original.smooth and not self._started:
+            original.smooth.require_gradient(solution.x)
 
         work, newton.work = newton.work, Work()
         record = self._log.add(self._phase, self._started, accuracy, progress, work, newton.solver.factor_nonzeros)
