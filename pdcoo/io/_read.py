@@ -40,7 +40,7 @@ def read(
     max_size : int, optional
         The most bytes to accept, after decompression. By default 2 GiB.
     max_line_length : int, optional
-        The most bytes to accept in one line. By default 1 MiB, and 16 MiB in LP format.
+        The most bytes to accept in one line. By default 1 MiB, and 64 MiB in LP format.
 
     Returns
     -------

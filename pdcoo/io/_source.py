@@ -23,8 +23,8 @@ MAX_SIZE = 2**31
 # Real lines stay under a few hundred bytes: most programs limit a name to 255.
 MAX_LINE_LENGTH = 2**20
 
-# In LP format a script may put a whole objective on one line. This holds about a million terms.
-MAX_LP_LINE_LENGTH = 2**24
+# In LP format a script may put a whole objective on one line. This holds some millions of terms.
+MAX_LP_LINE_LENGTH = 2**26
 
 # How far reading can run past a limit. Large enough to hide the cost per call.
 _CHUNK_BYTES = 2**18

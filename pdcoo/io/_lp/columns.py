@@ -1,13 +1,13 @@
 """Number the variables of an LP text, and question names that look like mistyped formulas."""
 
 import re
-from collections import defaultdict
-from itertools import count
+import secrets
+from functools import cached_property
 
 import numpy as np
 
 from pdcoo.io._faults import quote
-from pdcoo.io._lp.scanner import NAME
+from pdcoo.io._lp.scanner import MODULUS, NAME, number_names
 from pdcoo.io._lp.tokens import Tokens
 from pdcoo.io._words import Indices
 
@@ -15,29 +15,40 @@ from pdcoo.io._words import Indices
 FALSE_OPERATORS = "\N{EN DASH}\N{EM DASH}\N{HYPHEN}\N{NON-BREAKING HYPHEN}\N{MULTIPLICATION SIGN}·⋅÷²³"
 
 _FORMULA = re.compile(rb"/[\d.]+$|;$|^#$|%b" % "|".join(FALSE_OPERATORS).encode())
-_OPERATORS = re.compile(rb"[-+*^<=>]+[\d.]*")
+_OPERATORS = re.compile(rb"[-+*^<=>]+[\d.]*|^[\d.]+")
 _INDEX = re.compile(rb"\([^()\n]*+\)|\[[^][\n]*+\]")
 
 # A name that lacks all of these, once its indices are gone, needs no closer look.
-_ODD_LINE = re.compile(rb"[-+*^<=>/;,()\x80-\xff].*|\n#(?=\n)")
+_ODD_LINE = re.compile(rb"[-+*^<=>/;,()\x80-\xff].*|\n[#\d].*")
 
 
 class Columns:
-    """The variables, numbered in the order in which they are first named."""
+    """The variables of a model's parts, numbered in the order in which they are first named.
 
-    def __init__(self) -> None:
-        self.index: dict[bytes, int] = defaultdict(count().__next__)
-        self._read: list[tuple[Tokens, Indices]] = []
+    `numbers` has, for each part, the variable of each token of the kind NAME, and -1 for the other tokens.
+    """
+
+    def __init__(self, parts: dict[str, Tokens]) -> None:
+        self._parts = parts
+        self.names: list[bytes] = []
+        self.numbers: dict[str, Indices] = {}
+        positions = [tokens.find(NAME) for tokens in parts.values()]
+        firsts = _first_mentions(list(parts.values()), positions)
+        is_new = firsts == np.arange(len(firsts))
+        numbers, start = (np.cumsum(is_new) - 1)[firsts], 0
+        for (part, tokens), places in zip(parts.items(), positions, strict=True):
+            own, start = slice(start, start + len(places)), start + len(places)
+            self.names += tokens.words(places[is_new[own]])
+            self.numbers[part] = np.full(len(tokens), -1, np.int32)
+            self.numbers[part][places] = numbers[own]
 
     def __len__(self) -> int:
-        return len(self.index)
+        return len(self.names)
 
-    def number(self, tokens: Tokens) -> Indices:
-        """Return the variable of each token of the kind NAME, and -1 for the others."""
-        positions, numbers = tokens.find(NAME), np.full(len(tokens), -1)
-        numbers[positions] = np.fromiter(map(self.index.__getitem__, tokens.words(positions)), int, len(positions))
-        self._read.append((tokens, numbers))
-        return numbers
+    @cached_property
+    def index(self) -> dict[bytes, int]:
+        """The number of each name. Only doubtful files need it."""
+        return {name: number for number, name in enumerate(self.names)}
 
     def check(self) -> list[tuple[str, int]]:
         """Refuse names that are surely formulas or lists, and return a warning about one that may be."""
@@ -51,13 +62,17 @@ class Columns:
                 tokens, at = self._first_use(name)
                 raise tokens.fault(f"{quote(name)} would be one name; commas do not make a list in this format", at)
         for name in odd:
-            if _FORMULA.search(name) or (len(pieces := _OPERATORS.split(name)) > 1 and self._are_variables(pieces)):
+            if self._is_like_formula(name):
                 tokens, at = self._first_use(name)
                 return [(f"{quote(name)} is read as the name of one variable", tokens.line(at))]
         return []
 
+    def _is_like_formula(self, name: bytes) -> bool:
+        pieces = _OPERATORS.split(name)
+        return bool(_FORMULA.search(name)) or (len(pieces) > 1 and self._are_variables(pieces))
+
     def _odd_names(self) -> list[bytes]:
-        names, odd = list(self.index), []
+        names, odd = self.names, []
         listing = _INDEX.sub(b"_", b"\n".join([b"", *names, b""]))
         number = position = 0
         for match in _ODD_LINE.finditer(listing):
@@ -70,5 +85,16 @@ class Columns:
         return all(piece in self.index for piece in pieces if piece)
 
     def _first_use(self, name: bytes) -> tuple[Tokens, np.intp]:
-        uses = ((tokens, np.flatnonzero(numbers == self.index[name])) for tokens, numbers in self._read)
-        return next((tokens, positions[0]) for tokens, positions in uses if len(positions))
+        uses = ((part, np.flatnonzero(numbers == self.index[name])) for part, numbers in self.numbers.items())
+        return next((self._parts[part], positions[0]) for part, positions in uses if len(positions))
+
+
+def _first_mentions(parts: list[Tokens], positions: list[Indices]) -> Indices:
+    """Go through the names at some positions of each part, and return for each the index of its first mention."""
+    starts = np.concatenate([tokens.starts[places] for tokens, places in zip(parts, positions, strict=True)])
+    ends = np.concatenate([tokens.ends[places] for tokens, places in zip(parts, positions, strict=True)])
+    slots, firsts = np.full(2 * len(starts), -1), np.empty(len(starts), np.int64)
+    # The result does not depend on the multiplier. A random one keeps any file from making names collide.
+    multiplier = MODULUS // 4 + secrets.randbelow(MODULUS // 2)
+    number_names(np.frombuffer(parts[0].text, np.uint8), starts, ends, multiplier, slots, firsts)
+    return firsts

@@ -104,9 +104,9 @@ def _rows() -> Grammar:
         "number": _State("a variable, a sign or a comparison", coefficient | {COMPARISON: "comparison"}),
         "times": _State("a variable", {NAME: "variable"}),
         "variable": _State("+, - or a comparison", _signed(term) | {COMPARISON: "comparison"}),
-        "comparison": _State("one number that ends the constraint, with all variables on the left,", limit),
+        "comparison": _State("one number that ends the line (variables go on the left, comments after \\)", limit),
     }
-    ending = "a constraint ends with a comparison and a number"
+    ending = "a constraint has its terms first, then a comparison and a number"
     return Grammar(states, _HINTS | {STOP: ending, LABEL: f"a name has no spaces, and {ending}"})
 
 

@@ -11,11 +11,12 @@ from pdcoo.io._lp.columns import Columns
 from pdcoo.io._lp.notes import apply_notes
 from pdcoo.io._lp.rows import mark_limits, read_rows, refuse_other_constraints
 from pdcoo.io._lp.scanner import COMPARISON, NAME, SIGNED
-from pdcoo.io._lp.sections import read_outline
+from pdcoo.io._lp.sections import LISTS, read_outline
 from pdcoo.io._lp.terms import Section, read_objective
 from pdcoo.io._lp.text import clean
 from pdcoo.io._lp.tokens import Tokens, split_tokens
 from pdcoo.io._model import Model, discrete_fault
+from pdcoo.linalg import Vector
 
 _GRAMMARS = {"objective": grammar.OBJECTIVE, "rows": grammar.ROWS, "bounds": grammar.BOUNDS}
 
@@ -26,23 +27,28 @@ def parse_lp(text: bytes, relax: bool, is_guess: bool) -> Model:
     parts, maximize, warnings = read_outline(split_tokens(cleaned.body, cleaned.is_spaced), cleaned.has_semicolons)
     title, parts["objective"] = _cut_title(parts["objective"])
     refuse_other_constraints(parts["rows"])
-    columns = Columns()
-    sections = {part: _read_section(part, tokens, columns) for part, tokens in parts.items()}
+    values = {part: _check_section(part, tokens) for part, tokens in parts.items()}
+    columns = Columns(parts)
+    sections = {part: Section(tokens, values[part], columns.numbers[part]) for part, tokens in parts.items()}
     if len(title) and title.word(0) in columns.index:
         raise title.fault(f"{quote(title.word(0))} is a variable, so it cannot name the objective with =", 0)
     warnings += [*cleaned.warnings, *columns.check()]
-    integer, binary = (sections[part].columns[parts[part].find(NAME)] for part in ("integer", "binary"))
+    integer, binary, semi = (sections[part].columns[parts[part].find(NAME)] for part in LISTS)
     with np.errstate(over="ignore", invalid="ignore"):  # a sum that overflows is refused below
         data = read_objective(sections["objective"], columns, warnings)
         data |= read_rows(sections["rows"], len(columns), warnings)
     _require_finite_sums(data)
     data["lower"], data["upper"] = read_bounds(sections["bounds"], len(columns), binary, warnings)
-    for part in ("integer", "binary"):  # last, so that relax is not suggested for a file that it would not help
+    # A semi-continuous variable is 0 or lies within its bounds, so its relaxation spans both.
+    data["lower"][semi], data["upper"][semi] = np.minimum(data["lower"][semi], 0), np.maximum(data["upper"][semi], 0)
+    for part in LISTS:  # last, so that relax is not suggested for a file that it would not help
         if len(parts[part]) and not relax:
-            raise discrete_fault(f"{part} variables", parts[part].line(0))
-    data |= {"name": cleaned.name, "maximize": maximize, "column_names": list(map(bytes.decode, columns.index))}
+            raise discrete_fault(f"{part.replace('semi', 'semi-')} variables", parts[part].line(0))
+    data |= {"name": cleaned.name, "maximize": maximize, "column_names": list(map(bytes.decode, columns.names))}
     apply_notes(text, data)
-    return Model(data, sorted(warnings, key=lambda warning: warning[1]), len(np.union1d(integer, binary)))
+    return Model(
+        data, sorted(warnings, key=lambda warning: warning[1]), len(np.unique(np.concatenate([integer, binary, semi])))
+    )
 
 
 def _cut_title(objective: Tokens) -> tuple[Tokens, Tokens]:
@@ -52,14 +58,15 @@ def _cut_title(objective: Tokens) -> tuple[Tokens, Tokens]:
     return objective.select(slice(length)), objective.select(slice(length, None))
 
 
-def _read_section(part: str, tokens: Tokens, columns: Columns) -> Section:
+def _check_section(part: str, tokens: Tokens) -> Vector:
+    """Settle the kinds of a part's tokens, refuse those that are out of place, and return their values."""
     values = tokens.values()
     if part == "rows":
         mark_limits(tokens)
     elif part == "bounds":
         mark_free(tokens)
     _GRAMMARS.get(part, grammar.LIST).check(tokens)
-    return Section(tokens, values, columns.number(tokens))
+    return values
 
 
 def _require_finite_sums(data: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""The kernels that split an LP text into tokens and follow a grammar through them."""
+"""The kernels that split an LP text into tokens, number its names, and follow a grammar through it."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,15 +24,20 @@ _MINUS, _GREATER, _SLASH, _COMMA, _SMALL_E, _CAPITAL_E = b"->/,eE"
 # The longest name of CPLEX and Gurobi. Looking no further for a closing bracket keeps the time linear.
 _LONGEST_INDEX = 255
 
+# Names are hashed as polynomials modulo this prime, which is small enough for products to fit 64 bits.
+MODULUS = 2**31 - 1
+
 
 @kernel
-def scan(text: Bytes, is_spaced: bool, kinds: Bytes, marks: Bytes, starts: Integers, ends: Integers) -> int:
-    """Find the tokens of a text that starts and ends with a line end. With empty arrays, only count them.
+def scan(
+    text: Bytes, at: int, is_spaced: bool, kinds: Bytes, marks: Bytes, starts: Integers, ends: Integers
+) -> tuple[int, int]:
+    """Fill the arrays with the tokens from `at` on. Return their number, and where to go on.
 
-    If `is_spaced`, only white space ends a name.
+    The text starts and ends with a line end. If `is_spaced`, only white space ends a name.
     """
-    count, at, mark = signed(0), signed(1), signed(STARTS_LINE)
-    while at < len(text):
+    count, mark = signed(0), signed(0)
+    while at < len(text) and count < len(kinds):
         first = _CLASSES[text[at]]
         if _is_space(first):
             mark |= STARTS_LINE if first == _LINE_END and not mark & SIGNED else 0
@@ -49,10 +54,26 @@ def scan(text: Bytes, is_spaced: bool, kinds: Bytes, marks: Bytes, starts: Integ
         else:
             kind, end = _token(text, at, is_spaced)
             after = end
-        if len(kinds):
-            kinds[count], marks[count], starts[count], ends[count] = kind, mark, at, end
+        kinds[count], marks[count], starts[count], ends[count] = kind, mark, at, end
         count, at, mark = count + 1, after, signed(0)
-    return count
+    return count, at
+
+
+@kernel
+def number_names(
+    text: Bytes, starts: Integers, ends: Integers, multiplier: int, slots: Integers, numbers: Integers
+) -> None:
+    """Give each word the index of the first that is spelled alike. `slots`, a hash table, starts full of -1."""
+    for k in range(len(starts)):
+        code = signed(0)
+        for at in range(starts[k], ends[k]):
+            code = (code + signed(text[at])) * multiplier % MODULUS
+        slot = code % len(slots)
+        while slots[slot] >= 0 and not _are_equal(text, starts[k], ends[k], starts[slots[slot]], ends[slots[slot]]):
+            slot = (slot + 1) % len(slots)
+        if slots[slot] < 0:
+            slots[slot] = k
+        numbers[k] = slots[slot]
 
 
 @kernel
@@ -65,6 +86,16 @@ def follow(table: Bytes, kinds: Bytes, marks: Bytes) -> tuple[int, int]:
             return k, state
         state = following
     return -1, state
+
+
+@subroutine
+def _are_equal(text: Bytes, start: int, end: int, other_start: int, other_end: int) -> bool:
+    if end - start != other_end - other_start:
+        return False
+    same = signed(0)
+    while start + same < end and text[start + same] == text[other_start + same]:
+        same += 1
+    return start + same == end
 
 
 @subroutine
@@ -105,7 +136,9 @@ def _token(text: Bytes, at: int, is_spaced: bool) -> tuple[int, int]:
     """Return the kind and the end of a token that is no label."""
     first, second = _CLASSES[text[at]], _CLASSES[text[at + 1]]
     if first == _DIGIT or (first == _POINT and second == _DIGIT):
-        return NUMBER, _number_end(text, at)
+        end = _number_end(text, at)
+        if not (is_spaced and (_CLASSES[text[end]] >= _LETTER or _holds_separator(text, at, end))):
+            return NUMBER, end
     if text[at] == _SLASH:
         return SLASH, at + 1
     if first == _COLON or text[at] == _COMMA:
@@ -117,6 +150,13 @@ def _token(text: Bytes, at: int, is_spaced: bool) -> tuple[int, int]:
     if first == second and first == STAR:
         return CARET, at + 2
     return signed(first), at + (2 if first == second and first == COMPARISON else 1)
+
+
+@subroutine
+def _holds_separator(text: Bytes, at: int, end: int) -> bool:
+    while at < end and _CLASSES[text[at]] != _SEPARATOR:
+        at += 1
+    return at < end
 
 
 @subroutine

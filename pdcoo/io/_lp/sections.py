@@ -21,11 +21,11 @@ _KEYWORDS = {
     "bounds": rb"bounds?",
     "integer": rb"gen(?:erals?)?|int(?:egers?)?",
     "binary": rb"bin(?:ary|aries)?",
-    "semi": rb"semi(?:s|[- ]?continuous|[- ]?integers?)?",
+    "semicontinuous": rb"semi(?:s|[- ]?continuous|[- ]?integers?)?",
     "sos": rb"sos[12]?",
     "pwl": rb"pwl(?:obj)?",
     "scenarios": rb"scenario",
-    "end": rb"end",
+    "end": rb"end[.;]?",
 }
 KEYWORD = re.compile(b"|".join(_KEYWORDS.values()), re.IGNORECASE)
 _NAMED_KEYWORDS = b"|".join(b"(?P<%b>%b)" % (part.encode(), words) for part, words in _KEYWORDS.items())
@@ -34,13 +34,12 @@ _NAMED_KEYWORDS = b"|".join(b"(?P<%b>%b)" % (part.encode(), words) for part, wor
 _HEADER = re.compile(rb"\n[^\S\n]*+(?=[begilmpsu])(?:%b)(?:[ \t]*+:|(?!\S))" % _NAMED_KEYWORDS, re.IGNORECASE)
 
 _UNSUPPORTED = {
-    "semi": "semi-continuous variables",
     "sos": "special ordered sets (SOS)",
     "functions": "general constraints",
     "pwl": "piecewise-linear objectives",
     "scenarios": "scenarios",
 }
-_LISTS = ("integer", "binary")
+LISTS = ("integer", "binary", "semicontinuous")
 
 
 class _Header(NamedTuple):
@@ -61,11 +60,11 @@ class Outline(NamedTuple):
 
 
 def read_outline(tokens: Tokens, has_semicolons: bool) -> Outline:
-    """Cut the tokens into the parts "objective", "rows", "bounds", "integer" and "binary"."""
+    """Cut the tokens into the parts "objective", "rows", "bounds", and the `LISTS` of variables."""
     headers = _Finder(tokens).headers()
     _check_start(tokens, headers, has_semicolons)
     warnings = _check_end(tokens, headers)
-    spans: dict[str, list[slice]] = {part: [] for part in ("objective", "rows", "cuts", "bounds", *_LISTS)}
+    spans: dict[str, list[slice]] = {part: [] for part in ("objective", "rows", "cuts", "bounds", *LISTS)}
     for header, following in pairwise(headers):
         _check_section(tokens, header, following, is_first=header is headers[0])
         if following.first > header.after:
@@ -113,7 +112,7 @@ class _Finder:
             return not (is_next and current.part == "objective") and self._is_header_with_colon(keyword)
         if self._kind(keyword.after) in (COMPARISON, STAR, CARET):
             return False
-        if current.part in _LISTS and keyword.word in self._variables:
+        if current.part in LISTS and keyword.word in self._variables:
             return self._is_set_like_header(keyword)
         if is_next or tokens.kinds[keyword.first - 1] == LABEL:  # where an expression may start
             if current.part == "objective" and keyword.first < self._last_rows:
@@ -127,7 +126,7 @@ class _Finder:
     def _is_header_with_colon(self, keyword: _Header) -> bool:
         if keyword.part == "rows":
             return self._found[-1].part == "objective"
-        if keyword.part in _LISTS:  # a constraint would have an operator by its second token
+        if keyword.part in LISTS:  # a constraint would have an operator by its second token
             plain = (self._kind(keyword.after + k) in (NAME, LABEL) for k in range(2))
             return all(plain) and not self._tokens.marks[keyword.after + 1] & SIGNED
         return keyword.part == "bounds" and self._ends_line(keyword)
@@ -160,6 +159,9 @@ class _Finder:
 def _check_start(tokens: Tokens, headers: list[_Header], has_semicolons: bool) -> None:
     if not len(tokens):
         raise Fault("the file holds no model")
+    has_title = tokens.word(0).lower() in (b"problem", b"prob") and bool(headers)  # as CPLEX allows
+    if has_title and COMPARISON not in tokens.kinds[: headers[0].first] and headers[0].part == "objective":
+        return
     if not headers or headers[0].first or headers[0].part not in ("objective", "rows"):
         hint = "this looks like MPS" if tokens.word(0).upper() in (b"NAME", b"ROWS") else "a comment starts with \\"
         raise tokens.fault(f"expected Minimize or Maximize, not {quote(tokens.word(0))}; {hint}", 0)
@@ -175,7 +177,9 @@ def _check_end(tokens: Tokens, headers: list[_Header]) -> list[tuple[str, int]]:
             raise tokens.fault(f"{quote(following.word)} stands after End; a file holds one model", following.first)
     last = headers[-1]
     if last.part != "end":
-        raise tokens.fault("the file ends without a line End, so it may be truncated", len(tokens) - 1)
+        raise tokens.fault(
+            "the file ends without a line End, so it may be truncated; if it is whole, add that line", len(tokens) - 1
+        )
     for at in tokens.select(slice(last.after, None)).find(COMPARISON)[:1]:
         raise tokens.fault("a constraint or bound stands after End", last.after + at)
     return [("text after End is ignored", tokens.line(last.after))] if last.after < len(tokens) else []

@@ -60,7 +60,7 @@ def is_lp(text: bytes) -> bool:
 
 def clean(text: bytes, is_guess: bool) -> Text:
     """Return the statements of a text, whose encoding may have been a guess."""
-    body = _COMMENT.sub(lambda comment: b" " + b"\n" * comment[0].count(b"\n"), b"\n" + text + b"\n") + b"\n"
+    body = _without_comments(text)
     refuse_controls(body, "LP", first_line=0)
     warnings = _doubts_about_comments(text)
     if is_guess and not _DECLARES_LATIN_1.match(text) and (letter := re.search(rb"[\x80-\xff]", body)):
@@ -71,11 +71,19 @@ def clean(text: bytes, is_guess: bool) -> Text:
         for sign, plain in _TYPOGRAPHY.items():
             body = body.replace(sign.encode(), plain.encode())
     has_semicolons = b";" in body and not is_spaced and bool(_ENDS_STATEMENT.search(body))
-    if not body.strip():
+    if body.isspace():
         raise Fault("the file is empty, or holds only comments")
     named = _MODEL_NAME.search(head)
     name = named[1].removesuffix(b"*\\").strip().decode(errors="ignore") if named else ""
     return Text(body.replace(b";", b" ") if has_semicolons else body, name, is_spaced, has_semicolons, warnings)
+
+
+def _without_comments(text: bytes) -> bytes:
+    """Return the text between added line ends. Comments mostly stand at the top, so the rest is not searched."""
+    last = len(text) if b"/*" in text or b"//" in text else max(text.rfind(b"\\"), 0)
+    end = text.find(b"\n", last) + 1 or len(text)
+    head = _COMMENT.sub(lambda comment: b" " + b"\n" * comment[0].count(b"\n"), b"\n" + text[:end])
+    return b"".join([head, memoryview(text)[end:], b"\n\n"])
 
 
 def _doubts_about_comments(text: bytes) -> list[tuple[str, int]]:

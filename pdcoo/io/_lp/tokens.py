@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from pdcoo.linalg import Vector
 
 # Large enough to hide NumPy's cost per call, small enough for a block's words to stay in the cache.
 _BLOCK_TOKENS = 1 << 14
+
+# The scanner fills arrays of this size, since the number of tokens is not known beforehand.
+_SCAN_TOKENS = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -83,13 +86,20 @@ class Tokens:
 
 def split_tokens(text: bytes, is_spaced: bool) -> Tokens:
     """Return the tokens of a text without comments that starts and ends with a line end."""
-
-    def allocate(size: int) -> tuple[Bytes, Bytes, Indices, Indices]:
-        return np.empty(size, np.uint8), np.empty(size, np.uint8), np.empty(size, np.int64), np.empty(size, np.int64)
-
-    codes = np.frombuffer(text, np.uint8)
-    arrays = allocate(scan(codes, is_spaced, *allocate(0)))
-    scan(codes, is_spaced, *arrays)
-    tokens = Tokens(text, *arrays)
+    codes, at = np.frombuffer(text, np.uint8), 0
+    blocks: tuple[list[Any], ...] = ([], [], [], [])
+    while at < len(text):
+        arrays: Any = [np.empty(_SCAN_TOKENS, kind) for kind in (np.uint8, np.uint8, np.int64, np.int64)]
+        count, at = scan(codes, at, is_spaced, *arrays)
+        for block, array in zip(blocks, arrays, strict=True):
+            block.append(array[:count])
+    tokens = Tokens(text, *map(_join, blocks))
     tokens.kinds[tokens.spelled(tokens.find(NAME), b"inf", b"infinity", b"nan")] = NUMBER
     return tokens
+
+
+def _join(blocks: list[Any]) -> Any:
+    """Concatenate arrays and let go of them, so that the next array can have their memory."""
+    whole = np.concatenate(blocks)
+    blocks.clear()
+    return whole
