@@ -61,6 +61,7 @@ __all__ = [
     "Automatic",
     "BlockDiagonal",
     "Breakdown",
+    "Conflict",
     "Constraint",
     "ConvexProgram",
     "Factored",
@@ -93,6 +94,7 @@ __all__ = [
     "Status",
     "build_variant",
     "check_derivatives",
+    "conflict",
     "linprog",
     "objectives",
     "read",
@@ -108,6 +110,7 @@ __all__ = [
 # part can be found by its name only once its class exists.
 _LAZY_PACKAGES = ("analysis", "gallery", "interfaces", "io", "testing")
 _LAZY_NAMES = {
+    **dict.fromkeys(["Conflict", "conflict"], "_conflict"),
     **dict.fromkeys(["linprog", "solve_qp"], "interfaces"),
     **dict.fromkeys(["read", "read_lp", "read_mps", "write_lp", "write_mps"], "io"),
 }
@@ -118,6 +121,7 @@ if _TYPE_CHECKING:
     from pdcoo import interfaces as interfaces
     from pdcoo import io as io
     from pdcoo import testing as testing
+    from pdcoo._conflict import Conflict, conflict
     from pdcoo.interfaces import linprog, solve_qp
     from pdcoo.io import read, read_lp, read_mps, write_lp, write_mps
 else:  # hidden from type checkers, which would take any misspelt name for one of these

@@ -1,6 +1,7 @@
 import csv
 import errno
 import gzip
+import io
 import json
 import os
 import subprocess
@@ -29,6 +30,7 @@ BOUNDS
 ENDATA
 """
 KNAPSACK = "Maximize\n 5 a + 3 b\nSubject To\n weight: 2 a + 2 b <= 3\nBinary\n a b\nEnd\n"
+SHORTAGE = "min\n coal\nst\n idle: oil >= 1\n demand: coal + 2 gas >= 10\nbounds\n coal <= 2\n gas <= 3\nend"
 EXPECTED = list(csv.DictReader((Path(__file__).parent / "cases" / "expected.csv").read_text().splitlines()))
 
 
@@ -140,7 +142,7 @@ def test_names_cannot_steer_the_terminal(old, new, shown):
     text = MODEL.replace(old, new)
     for name in ("TINY", "hours", "chairs", "tables"):
         text = text.replace(name, f"{name}\x9b2J\u202e")
-    output = run("solve", "-", stdin=text).output
+    output = run("solve", "-", "--conflict", stdin=text).output
     assert shown in output
     assert r"\x9b2J\u202e" in output
     assert output.replace("\n", "").isprintable()
@@ -236,6 +238,37 @@ def test_relax_solves_the_relaxation_and_says_so(pack):
     assert "2 integer variables are continuous" in done.stderr
     assert "relaxation" in run("solve", "-", "--relax", "-q", stdin=pack(KNAPSACK.encode())).stdout
     assert json.loads(run("solve", "-", "--relax", "--json", stdin=MODEL).stdout)["relaxed"] is False
+
+
+def test_conflict_shows_rows_and_bounds_by_name(tmp_path):
+    done = run("solve", "-", "--conflict", "-q", stdin=SHORTAGE)
+    shown = done.stdout.split("\n\n")[1]
+    assert done.exit_code == 0
+    assert all(text in shown for text in ["demand: coal + 2 gas >= 10", "coal <= 2", "gas <= 3", "is irreducible"])
+    assert "idle" not in shown
+    expected = {"rows": ["demand"], "lower": [], "upper": ["coal", "gas"], "is_irreducible": True}
+    done = run("solve", "-", "--conflict", "--json", "--time-limit", 60, "-o", tmp_path / "out.json", stdin=SHORTAGE)
+    assert json.loads(done.stdout)["conflict"] == expected
+    assert json.loads((tmp_path / "out.json").read_text())["conflict"] == expected
+    assert isinstance(pdcoo.conflict(pdcoo.read(io.StringIO(SHORTAGE))), pdcoo.Conflict)
+
+
+def test_conflict_of_crossed_bounds():
+    done = run("solve", "-", "--conflict", "--json", stdin=SHORTAGE.replace("gas <= 3", "9 <= gas <= 3"))
+    assert json.loads(done.stdout)["conflict"] == {
+        "rows": [],
+        "lower": ["gas"],
+        "upper": ["gas"],
+        "is_irreducible": True,
+    }
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "reason"), [([], 0, "is feasible"), (["--max-iterations", 1], 1, "not proved infeasible")]
+)
+def test_conflict_says_why_there_is_none(model, flags, code, reason):
+    done = run("solve", model, "--conflict", "--json", *flags)
+    assert (done.exit_code, json.loads(done.stdout)["conflict"], reason in done.stderr) == (code, None, True)
 
 
 def test_the_workbench_takes_lp_files_and_relaxes_them(tmp_path):

@@ -59,3 +59,5 @@ def _exercise() -> None:
     with tempfile.TemporaryDirectory() as folder:
         pdcoo.write_mps(quadratic, path := Path(folder) / "model.mps")
         pdcoo.read_mps(path)
+        pdcoo.write_lp(quadratic, path := Path(folder) / "model.lp")
+        pdcoo.read_lp(path)

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from pdcoo.io.text import printable, to_cell
 from pdcoo.linalg import Vector
 from pdcoo.problem import QuadraticProgram
 from pdcoo.result import Result, Status
+
+if TYPE_CHECKING:
+    from pdcoo._conflict import Conflict
 
 # Of the JSON output and the JSON solution file. It rises when a field changes its meaning or goes.
 _FORMAT_VERSION = 1
@@ -69,6 +72,16 @@ def summary(result: Result, is_relaxed: bool) -> dict[str, Any]:
         "choice": result.choice,
         "seconds": result.timings.total,
         "relaxed": is_relaxed,
+    }
+
+
+def conflict_members(problem: QuadraticProgram, conflict: "Conflict") -> dict[str, Any]:
+    columns, rows = _names(problem)
+    return {
+        "rows": [rows[i] for i in conflict.rows],
+        "lower": [columns[j] for j in conflict.lower],
+        "upper": [columns[j] for j in conflict.upper],
+        "is_irreducible": bool(conflict.is_irreducible),
     }
 
 

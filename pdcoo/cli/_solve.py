@@ -1,5 +1,6 @@
 """`pdcoo solve`."""
 
+import math
 import re
 import sys
 import warnings
@@ -16,8 +17,10 @@ from pdcoo.core import Solver
 from pdcoo.errors import RelaxationWarning
 from pdcoo.io import MAX_LINE_LENGTH, MAX_SIZE, read
 from pdcoo.io._source import MAX_LP_LINE_LENGTH
+from pdcoo.io.text import printable
 from pdcoo.linalg.jit import announce_compilation
 from pdcoo.problem import QuadraticProgram
+from pdcoo.result import Result, Status
 from pdcoo.solvers import MUMPS
 from pdcoo.variants.solving import make_variant
 
@@ -39,6 +42,7 @@ def _parse_bytes(value: str | int) -> int:
 @click.option("--variant", metavar="F/S[/L]", help="All three, and any options, as in K1/PCG+ICF:icf_fill=5.")
 @import_flag
 @relax_flag
+@click.option("--conflict", is_flag=True, help="If the model is infeasible, show rows and bounds that cannot all hold.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object; all else goes to standard error.")
 @click.option(
     "--output",
@@ -116,6 +120,7 @@ def _solve(
     loop: str | None,
     variant: str | None,
     relax: bool,
+    conflict: bool,
     as_json: bool,
     output: str | None,
     plot: Path | None,
@@ -141,6 +146,8 @@ def _solve(
         result = method.solve(problem)
         print(("" if quiet else "\n") + _report.outcome(problem, result, is_relaxed))
         fields = _report.summary(result, is_relaxed)
+        if conflict:
+            fields["conflict"] = _explain(problem, result, options["time_limit"])
         if path:
             _report.write_solution(path, problem, result, fields)
         if plot:
@@ -151,6 +158,25 @@ def _solve(
 
 
 solve.params += option_flags()
+
+
+def _explain(problem: Any, result: Result, time_limit: float | None) -> dict[str, Any] | None:
+    """Print a conflict and return it by names, or print why there is none."""
+    from pdcoo._conflict import conflict  # a solve without it starts sooner
+
+    if result.status != Status.INFEASIBLE:
+        reason = "the model is feasible" if result.status.is_conclusive else "the model was not proved infeasible"
+        print(f"\nThere is no conflict to show: {reason}.")
+        return None
+    sys.stdout.flush()  # the search may take a while
+    seconds_left = math.inf if time_limit is None else max(time_limit - result.timings.total, 0.0)
+    try:
+        found = conflict(problem, time_limit=seconds_left, certificate=result.certificate)
+    except (TimeoutError, RuntimeError) as error:  # the solve's own answer stands
+        print(f"\nNo conflict was found: {printable(str(error))}.")
+        return None
+    print("", *map(printable, str(found).split("\n")), sep="\n")
+    return _report.conflict_members(problem, found)
 
 
 def _method(
