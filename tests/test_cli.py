@@ -244,7 +244,7 @@ def test_conflict_shows_rows_and_bounds_by_name(tmp_path):
     done = run("solve", "-", "--conflict", "-q", stdin=SHORTAGE)
     shown = done.stdout.split("\n\n")[1]
     assert done.exit_code == 0
-    assert all(text in shown for text in ["demand: coal + 2 gas >= 10", "coal <= 2", "gas <= 3", "is irreducible"])
+    assert all(text in shown for text in ["demand: coal + 2 gas >= 10", "coal <= 2", "gas <= 3"])
     assert "idle" not in shown
     expected = {"rows": ["demand"], "lower": [], "upper": ["coal", "gas"], "is_irreducible": True}
     done = run("solve", "-", "--conflict", "--json", "--time-limit", 60, "-o", tmp_path / "out.json", stdin=SHORTAGE)

@@ -178,6 +178,7 @@ def test_doubtful_forms_give_one_warning(text, cause, objective):
         (model(tail="General Constraints\n g: x = MAX ( y , 1 )"), "line 5: general constraints"),
         (model(tail="Maximize\n y"), "line 5: several objectives"),
         (model("x y"), r"line 2: expected \+ or - after 'x', not 'y'"),
+        (model("2.4 10022"), "line 2: .*a name cannot start with a digit"),
         (model("[ x^3 ] / 2"), "line 2: the exponent must be 2"),
         (model("1e308 x + 1e308 x"), "add up to more"),
         (model(rows="x >= 2 y"), "line 4: .*variables go on the left"),

@@ -16,6 +16,7 @@ INF = np.inf
 
 AWKWARD = ["", " ", "e1", "E", "inf", "-inf", "nan", "free", "st", "s.t.", "End", "end.", "subject", "to", "gen", "bin"]
 AWKWARD += ["2x", "1e5", ".5", "x[1]", "x(1)", "x[1", "a b", "a_b", "a+b", "a,b", "a", "b", "x/2", "x:", "<=", "obj"]
+AWKWARD += ["Constant", "E2x"]
 AWKWARD += ["a\nEnd", "\\", "*\\", "/*", "%41", ";", "#", "a_upper", "e\u0301", "é", "x²", "≥", "x" * 300, "x" * 301]
 
 names = st.sampled_from(AWKWARD) | st.text(max_size=4) | st.text("xe1.,()[]{}'_ -", max_size=5)
@@ -127,6 +128,13 @@ def test_a_note_cannot_change_an_edited_model(path):
     copy = read(path)
     assert copy.A.toarray().tolist() == [[1, 1], [1, 5]]
     assert (copy.row_lower.tolist(), copy.row_upper.tolist()) == ([1, -INF], [INF, 2])
+
+
+def test_forms_that_other_programs_misread_are_not_written(path):
+    write_quietly(QuadraticProgram([3], offset=-2.5, lower=0, column_names=["e2"]), path)
+    assert path.read_text().split("Minimize\n")[1].splitlines()[0] == " obj: + 3 _e2 - 2.5 Constant"
+    path.write_text(path.read_text().replace("Constant = 1", "Constant <= 1"))
+    assert (read(path).c.tolist(), read(path).offset) == ([3, -2.5], 0)
 
 
 def test_a_refusal_leaves_the_old_file_whole(path):

@@ -76,7 +76,7 @@ def write_lp(problem: QuadraticProgram, path: str | os.PathLike[str]) -> None:
     """Write a problem in the CPLEX LP format, from which `read_lp` gets every number and name back exactly.
 
     Rows and columns without names are called ``r0, r1, ...`` and ``x0, x1, ...``. Other programs see a row with two
-    limits as two rows.
+    limits as two rows, and the objective's constant as the cost of a variable that is fixed at 1.
 
     Parameters
     ----------

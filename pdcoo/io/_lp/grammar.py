@@ -52,6 +52,8 @@ class Grammar:
         found = quote(tokens.word(at) + (b":" if kind == LABEL else b""))
         after = f" after {quote(tokens.word(at - 1))}" if at else ""
         hint = f"; {self._hints[kind]}" if kind in self._hints else ""
+        if at and kind == tokens.kinds[at - 1] == NUMBER:
+            hint = "; a name cannot start with a digit"
         is_cut_short = at and mark & STARTS_LINE and kind in (LABEL, STOP)  # then the line before is at fault
         raise tokens.fault(f"expected {self._expected[state]}{after}, not {found}{hint}", at - bool(is_cut_short))
 

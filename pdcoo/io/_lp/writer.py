@@ -27,7 +27,8 @@ _WELL_INDEXED = re.compile(r"[^(),]*+(?:\([^()]*+\)[^(),]*+)*")
 _PARENTHESES = str.maketrans("[]", "()")
 
 # A name starts with a letter. HiGHS reads the start of "inflow" as a number, and the words as parts of headers.
-_BAD_START = re.compile(r"[\W\d]|inf|nan|(?:free|subject|such|lazy|user)?\Z", re.IGNORECASE)
+# CPLEX reads "3 e2" as 300.
+_BAD_START = re.compile(r"[\W\d]|inf|nan|e[\d.e]|(?:e|free|subject|such|lazy|user)?\Z", re.IGNORECASE)
 
 
 def lp_word(name: str) -> str:
@@ -53,25 +54,30 @@ def lp_lines(problem: QuadraticProgram, rows: Labels, columns: Labels) -> Iterat
         yield write_note("model", "name", problem.name)
     for kind, labels in (("column", columns), ("row", rows)):
         yield from (write_note(kind, written, meant) for meant, written in labels.changed.items())
+    constant = columns.claim("Constant") if problem.offset else ""
+    if constant:  # Gurobi takes a number that stands alone for a variable's name, and GLPK refuses it
+        yield write_note("constant", constant, "")
     yield "Maximize" if problem.maximize else "Minimize"
-    yield from _wrap(f" {rows.claim('obj')}:", _objective(problem, columns.names))
+    yield from _wrap(f" {rows.claim('obj')}:", _objective(problem, columns.names, constant))
     yield "Subject To"
     yield from _constraints(problem, rows, columns.names)
     yield "Bounds"
     yield from filter(None, map(_bound, columns.names, problem.lower.tolist(), problem.upper.tolist()))
+    if constant:
+        yield _bound(constant, 1.0, 1.0)
     yield "End"
 
 
-def _objective(problem: QuadraticProgram, names: list[str]) -> Iterator[str]:
+def _objective(problem: QuadraticProgram, names: list[str], constant: str) -> Iterator[str]:
     yield from map(_term, problem.c.tolist(), names)  # zeros too, since the first mention sets a variable's place
+    if constant:
+        yield _term(problem.offset, constant)
     if problem.Q.nnz:
         triangle = sp.triu(problem.Q, format="csr").tocoo()
         yield "+ ["
         for i, j, value in zip(triangle.row.tolist(), triangle.col.tolist(), triangle.data.tolist(), strict=True):
             yield _term(value, f"{names[i]} ^2") if i == j else _term(2 * value, f"{names[i]} * {names[j]}")
         yield "] / 2"
-    if problem.offset:
-        yield f"{'-' if problem.offset < 0 else '+'} {spell(abs(problem.offset))}"
 
 
 def _constraints(problem: QuadraticProgram, rows: Labels, names: list[str]) -> Iterator[str]:
