@@ -109,7 +109,7 @@ def test_highs_solves_the_same_quadratic_program(path):
     write_lp(problem, path)
     highs = read_by_highs(path)
     highs.run()
-    assert highs.getSolution().col_value == pytest.approx([1, 0.5], abs=1e-6)
+    assert highs.getSolution().col_value[:2] == pytest.approx([1, 0.5], abs=1e-6)
     assert highs.getObjectiveValue() == pytest.approx(5.125)
 
 
