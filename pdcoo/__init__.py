@@ -33,7 +33,7 @@ from pdcoo.prepare import Point
 from pdcoo.problem import QuadraticProgram
 from pdcoo.result import Record, Result, Status
 from pdcoo.solvers import CPCG, GMRES, LDL, LSMR, LU, MINRES, MUMPS, PCG
-from pdcoo.variants import Automatic, build_variant, solve
+from pdcoo.variants import Automatic, Workspace, build_variant, solve
 
 __version__ = "0.1.0"
 
@@ -92,6 +92,7 @@ __all__ = [
     "Solver",
     "Sparsified",
     "Status",
+    "Workspace",
     "build_variant",
     "check_derivatives",
     "conflict",

@@ -1,5 +1,7 @@
 import pickle
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,3 +76,52 @@ def test_an_instance_analyses_a_pattern_once_and_nothing_else_remembers_it(monke
     method.ldl_ordering = "metis"
     method.solve(other)
     assert len(analysed) == 4
+
+
+@pytest.fixture(scope="module")
+def sequences():
+    return runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "_sequences.py"))["SEQUENCES"]
+
+
+@pytest.mark.parametrize(("name", "share"), [("walking", 0.85), ("cart", 0.85), ("masses", 0.55)])
+def test_a_workspace_saves_iterations_in_control(sequences, name, share):
+    first, *plans = sequences[name](seed=7)
+    (workspace := pdcoo.Workspace(first)).solve()
+    warm = cold = 0
+    for plan in plans:
+        workspace.update(c=plan.c, row_lower=plan.row_lower, row_upper=plan.row_upper)
+        result = workspace.solve()
+        assert result.status == "optimal"
+        check_result(plan, result, 1e-8)
+        warm, cold = warm + result.iterations, cold + solve(plan).iterations
+    assert warm <= share * cold
+
+
+def test_a_workspace_takes_new_matrices_and_new_kinds_of_bounds():
+    workspace = pdcoo.Workspace(PROBLEM, variant="K2.5/LDL")
+    x = workspace.solve().x
+    for data in (
+        {"A": 1.001 * PROBLEM.A},
+        {"A": PROBLEM.A, "lower": x - 1, "upper": None},
+        {"offset": 3, "upper": x + 1},
+    ):
+        expected = solve(replace(workspace.problem, **data))
+        workspace.update(**data)
+        assert workspace.solve().objective == pytest.approx(expected.objective, rel=1e-6)
+        check_result(workspace.problem, workspace.result, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"q": [1]}, "cannot update q"),
+        ({"c": [1, 2]}, "c has 2 entries"),
+        ({"lower": 0, "row_upper": np.nan}, "row_upper.*NaN"),
+        ({"A": PROBLEM.A[:1], "row_lower": 0, "row_upper": 1}, "must keep"),
+    ],
+)
+def test_a_bad_update_changes_nothing(data, message):
+    workspace = pdcoo.Workspace(PROBLEM)
+    with pytest.raises(ValueError, match=message):
+        workspace.update(**data)
+    assert workspace.problem is PROBLEM

@@ -11,6 +11,7 @@ from pdcoo._driver.choice import Choice, choose_parts
 from pdcoo._driver.devices import Devices, show_the_model
 from pdcoo._driver.diagnosis import Diagnosis, Outcome
 from pdcoo._driver.log import Log, Stop
+from pdcoo._driver.memory import Memory
 from pdcoo._driver.run import Run
 from pdcoo._operators import UsersError
 from pdcoo.convex import Problem
@@ -52,6 +53,7 @@ class Driver:
     def __init__(self, loop: InteriorPoint[Any], problem: Problem) -> None:
         self._loop, self._problem, self._devices = loop, problem, Devices.of(loop)
         self._log = Log(loop.max_iterations, loop.time_limit, loop.verbose)
+        self._memory: Memory = vars(loop).setdefault("_patterns", Memory())
         self._latest_choice: Choice | None = None
         self._reduction: Reduction | None = None
         self._remarks: list[str] = []
@@ -62,7 +64,8 @@ class Driver:
     def solve(self, start: Point | None) -> Result:
         """Return the result, whatever stops the loop, short of bad input or a fault in the user's code."""
         loop = self._loop
-        self._original = Original(self._problem, loop.tol_abs / loop.tol)
+        self._original = Original(self._problem, loop.tol_abs / loop.tol, self._memory.given)
+        self._memory.note(self._original)
         announcing = announce_compilation() if loop.verbose else nullcontext()
         try:
             self._devices, remark = show_the_model(loop, self._problem, self._devices)
@@ -91,8 +94,9 @@ class Driver:
     def _run_and_diagnose(self, start: Point | None) -> Outcome:
         if crossing := certificates.crossed_bounds(self._problem):
             return Outcome(Status.INFEASIBLE, crossing)
-        if self._devices.presolve:
+        if self._devices.presolve and not (start and self._memory.is_presolve_idle):
             self._reduction = presolve(self._original, is_late=self._log.is_late)
+            self._memory.is_presolve_idle = self._reduction is None
         begin = self._begin_auxiliary if self._devices.auxiliary_problems else None
         diagnosis = self._diagnosis = Diagnosis(
             self._problem, self._original, begin, self._loop.tol, self._devices.suspicion
@@ -180,9 +184,9 @@ class Driver:
     def _begin_main(self, start: Point | None, is_fallback: bool = False) -> Run:
         loop = self._loop
         scale = self._devices.scaling and loop.scale_factors
-        form = StandardForm(self._original, scale, start, vars(loop).get("_patterns"), self._reduction)
+        form = StandardForm(self._original, scale, start, self._memory.standard, self._reduction)
         if not is_fallback:
-            vars(loop)["_patterns"] = form.patterns
+            self._memory.standard = form.patterns
         choice = choose_parts(loop, form, is_fallback, self._problem)
         run = self._run_on(form, choice, loop.tol, "main")
         run.observer = self._observe if loop.callback else None

@@ -206,8 +206,12 @@ class Matrix:
     def on_pattern_of(self, other: "Matrix") -> "Matrix":
         """Return this matrix on the other's very pattern if the two are equal, so that its plans are reused."""
         is_alike = other.has_entries and self.shape == other.shape
-        same = is_alike and self.pattern._equals(other.pattern)
-        return Matrix(other.pattern, self.values) if same else self
+        if not (is_alike and self.pattern is not other.pattern and self.pattern._equals(other.pattern)):
+            return self
+        same = _trusted(other.pattern, self.values)
+        if "T" in vars(self):  # a transpose may have come first, and have a pattern that this one does not know
+            vars(same)["T"] = _trusted(other.T.pattern, self.T.values)
+        return same
 
     def gram(self, weights: Vector) -> "Matrix":
         """Return ``self @ diag(weights) @ self.T``."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector, dot, largest
+from pdcoo.loops._predicted_start import predicted_start
 from pdcoo.loops.inner_rules import Fixed
 from pdcoo.loops.levels import LEAST_SIZE
 from pdcoo.loops.newton_solver import NewtonSolver
@@ -62,6 +64,10 @@ def starting_point(form: StandardForm, newton: NewtonSolver, is_near: bool = Fal
     """
     if not form.is_quadratic:
         return _regularized(lambda delta: _inside(form, newton, delta))
+    if is_near and form.guess is not None and form.guess.y is not None and len(form.bounds):
+        with suppress(Breakdown):
+            if predicted := predicted_start(form, newton, form.guess):
+                return predicted
     cold = _regularized(lambda delta: _least_squares(form, newton, delta, is_near))
     return cold if form.guess is None else warm_start(form, form.guess, cold)
 

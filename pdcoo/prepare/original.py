@@ -59,12 +59,16 @@ class Original(Data):
     problem : QuadraticProgram or ConvexProgram
     largest_scale : float
         No error is taken relative to more than this, which is how an absolute tolerance comes in.
+    like : tuple of Matrix, optional
+        `Q` and `At` of an earlier problem. Equal patterns are taken over, with the symbolic work that hangs on them.
     """
 
     smooth: Smooth | None
 
     @timed("setup")
-    def __init__(self, problem: Problem, largest_scale: float = np.inf) -> None:
+    def __init__(
+        self, problem: Problem, largest_scale: float = np.inf, like: tuple[Matrix, Matrix] | None = None
+    ) -> None:
         smooth = softness = None
         quadratic: QuadraticProgram | Quadratic
         if isinstance(problem, QuadraticProgram):
@@ -79,6 +83,8 @@ class Original(Data):
         if isinstance(problem, ConvexProgram):
             Q = Q.plus_diagonal(problem.d1**2)
         At = transposed("A", problem.A, carry=True)
+        if like:
+            Q, At = Q.on_pattern_of(like[0]), At.on_pattern_of(like[1])
         bounds = problem.row_lower.copy(), problem.row_upper.copy(), problem.lower.copy(), problem.upper.copy()
         super().__init__(self.sense * quadratic.c, Q, At, *bounds, smooth, softness)
         self.offset, self._largest_scale = self.sense * quadratic.offset, float(largest_scale)

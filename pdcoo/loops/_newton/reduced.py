@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from pdcoo.core import Formulation, NewtonEquations, Residual, Solver, Step
 from pdcoo.core.report import accept_any
 from pdcoo.errors import Breakdown
@@ -45,8 +47,8 @@ class ReducedSolver(NamedTuple):
         return self.formulation.lift_residual(self.equations, residual)
 
     def seen(self, rhs: Residual, reduced: Vector) -> Residual:
-        """Return the right-hand side that the solver is to remove; the whole one if no unknown is left to it."""
-        return self.formulation.lift_residual(self.equations, reduced) if len(reduced) else rhs
+        """Return the right-hand side that the solver is to remove; the whole one if nothing is left to it."""
+        return self.formulation.lift_residual(self.equations, reduced) if np.count_nonzero(reduced) else rhs
 
     @timed("solves")
     def unrefined(self, rhs: Residual, reduced: Vector) -> Step:
