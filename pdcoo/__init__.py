@@ -4,8 +4,8 @@
 `build_variant` combines a loop, a `Formulation` and a `Solver` into a class.
 """
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from pdcoo import objectives
 from pdcoo.convex import ConvexProgram
@@ -116,7 +116,7 @@ _LAZY_NAMES = {
     **dict.fromkeys(["read", "read_lp", "read_mps", "write_lp", "write_mps"], "io"),
 }
 
-if _TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from pdcoo import analysis as analysis
     from pdcoo import gallery as gallery
     from pdcoo import interfaces as interfaces

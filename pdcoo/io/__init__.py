@@ -1,14 +1,14 @@
 """Read models from files, and write them."""
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from pdcoo.io._read import read, read_lp, read_mps
 from pdcoo.io._source import MAX_LINE_LENGTH, MAX_SIZE
 
 __all__ = ["MAX_LINE_LENGTH", "MAX_SIZE", "read", "read_lp", "read_mps", "write_lp", "write_mps"]
 
-if _TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from pdcoo.io._write import write_lp, write_mps
 else:  # a solve does not need the writers, so they are loaded when they are first named
 
