@@ -46,6 +46,9 @@ _WELL_INSIDE = 1e-4
 # For a smooth objective, a bound is loose if it is this many times further away than x is large.
 _LOOSE = 10.0
 
+# An objective explodes if it grows more than this over ten times the distance, and so faster than a quadratic.
+_EXPLOSION = 100.0
+
 # Without rows to tell the size of x, the margin is multiplied by 10 while the objective falls, at most this often.
 _MOST_GROWTH = 11
 
@@ -169,7 +172,10 @@ def _inside(form: StandardForm, newton: NewtonSolver, delta: float) -> Iterate:
     is_near = away <= _LOOSE * max(largest(x), 1.0)
     # A user's x on a bound is meant to be there. An estimate is there only for want of information.
     near, share = (away[is_near & (away > 0)], _MARGIN) if form.guess is None else (away[is_near], _USERS_MARGIN)
-    margin = _tame_margin(form, x, share * (near.mean() if near.any() else 1.0))
+    margin = share * (near.mean() if near.any() else 1.0)
+    if form.guess is None and len(form.b):
+        x, margin = _drawn_back(form, nearest, x, margin)
+    margin = _tame_margin(form, x, margin)
     x, s = _pushed_inside(form, x, margin)
     if form.guess is None or form.guess.y is None:
         (y, z), loose = _multipliers(form, newton, x), _LOOSE * max(largest(x), margin)
@@ -186,6 +192,19 @@ def _pushed_inside(form: StandardForm, x: Vector, margin: float) -> tuple[Vector
     room = distances(x, margin, form.lower, form.upper)
     inside = np.clip(x, form.lower + room, form.upper - room)
     return inside, np.maximum(form.P @ inside - form.bounds, room[form.constraints.bounded])
+
+
+def _drawn_back(form: StandardForm, nearest: Vector, x: Vector, margin: float) -> tuple[Vector, float]:
+    """Return an estimate and its margin, both drawn towards `nearest` if the objective explodes on the way out.
+
+    Meeting the rows is not worth that: Newton's method comes down an exponential by one unit in each step.
+    """
+
+    def between(share: float) -> tuple[Vector, float]:
+        return x if share == 1 else nearest + share * (x - nearest), share * margin
+
+    share, value = tame_share(lambda share: form.value(_pushed_inside(form, *between(share))[0]), len(x), _EXPLOSION)
+    return between(share if value < math.inf else 1.0)
 
 
 def _tame_margin(form: StandardForm, x: Vector, margin: float) -> float:

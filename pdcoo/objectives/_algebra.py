@@ -94,7 +94,9 @@ class Objective(ABC):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> "Objective":
-        return self * (1 / _arrays.as_scalar("a divisor", divisor))
+        if not (number := _arrays.as_scalar("a divisor", divisor)) > 0:
+            raise ValueError(f"a divisor must be positive, not {number:g}")
+        return self * (1 / number)
 
     def __neg__(self) -> "Objective":
         return self * -1

@@ -52,15 +52,15 @@ def smooth_scaling(problem: Data) -> Scaling:
     return Scaling(factors[:m], factors[m:-1], factors[-1])
 
 
-def tame_share(value_at: Callable[[float], float], unit: float) -> tuple[float, float]:
-    """Return the first of 1, 0.1, 0.01, ... whose value is at most about twice the next one's, and that value.
+def tame_share(value_at: Callable[[float], float], unit: float, growth: float = 1.0) -> tuple[float, float]:
+    """Return the first of 1, 0.1, 0.01, ... whose value is not far above the next one's, and that value.
 
-    Values below `unit` count as small. The value is infinite only if all are.
+    Far is `growth` times the next value's size, to which `unit` is added. The value is infinite only if all are.
     """
     share, value = 1.0, value_at(1.0)
     for _ in range(_MOST_CUTS):
         following = value_at(share / 10)
-        if value < math.inf and value <= following + unit + abs(following):
+        if value < math.inf and value <= following + growth * (unit + abs(following)):
             break
         share, value = share / 10, following
     return share, value
