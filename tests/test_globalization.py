@@ -40,12 +40,11 @@ def test_a_sharp_log_sum_exp_is_solved_by_every_loop(loop, seed, sharpness, box)
     assert (problem.A @ result.x - problem.row_upper).max() < 1e-6
 
 
-def test_plain_and_the_switch_leave_every_step_to_the_loop():
-    problem, steps = planted_posynomial(0, 30)[0], {"max_iterations": 8, "correctors": 0}
-    plain, off, on = (solve(problem, **steps, **kind) for kind in ({"plain": True}, {"trust_region": False}, {}))
-    assert_allclose(plain.history[1].objective, off.history[1].objective, rtol=1e-4)
-    assert max(record.factorizations for record in on.history) > 1
-    assert on.objective < plain.objective
+def test_plain_leaves_every_step_to_the_loop_unless_asked():
+    problem = planted_posynomial(0, 30)[0]
+    plain, off, on = (solve(problem, plain=True, max_iterations=8, trust_region=kind) for kind in (None, False, True))
+    assert plain.x.tolist() == off.x.tolist()
+    assert on.history[-1].objective < plain.history[-1].objective
 
 
 @FEW
@@ -120,7 +119,13 @@ def test_a_gradient_that_is_wrong_only_near_its_zero_is_named():
 
 @pytest.mark.parametrize(
     "blur",
-    [np.float32, lambda f: f + 1e12, lambda f: f + 1e9 - 1e9, lambda f: 0.3 * (f + 1e9 - 1e9), lambda f: round(f, 4)],
+    [
+        np.float32,
+        lambda f: f + 1e12,
+        lambda f: f + 1e9 - 1e9,
+        lambda f: 0.3 * (f / 0.3 + 1e9 - 1e9),
+        lambda f: round(f, 4),
+    ],
 )
 @FEW
 @given(SEEDS)

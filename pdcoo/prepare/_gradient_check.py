@@ -20,7 +20,8 @@ _NEGLIGIBLE, _DIFFERENCED = 1e-5, 1e-7
 # error, to within that share.
 _WITNESSES, _AGREEMENT = 4, 0.02
 
-# A difference must be wrong by this many units in its last nonzero place, which shows single precision and cancellation.
+# A difference must be wrong by this many units in its last nonzero place.
+# Single precision and cancellation show there.
 _ULPS = 8
 
 
