@@ -58,7 +58,7 @@ def constraints_of(problem, x):
 
 
 def by_clarabel(problem, objective, arguments):
-    """Solve, and take the status and the objective on trust."""
+    """Solve, and recompute the objective. The status is taken on trust."""
     began, x = arguments.clock(), cp.Variable(problem.size)
     model = cp.Problem(cp.Minimize(objective(x)), constraints_of(problem, x))
     try:
@@ -66,7 +66,11 @@ def by_clarabel(problem, objective, arguments):
     except cp.SolverError:
         return Outcome(False, 0, np.nan, arguments.clock() - began)
     seconds = arguments.clock() - began
-    return Outcome(model.status == cp.OPTIMAL, model.solver_stats.num_iters, model.solution.opt_val, seconds)
+    if model.status != cp.OPTIMAL:
+        return Outcome(False, model.solver_stats.num_iters, np.nan, seconds)
+    # The value that it reports is that of its cones' variables, which can lie below the true minimum.
+    value = problem.fun(x.value.clip(problem.lower, problem.upper))
+    return Outcome(True, model.solver_stats.num_iters, value if np.isfinite(value) else model.solution.opt_val, seconds)
 
 
 def excess(ours, theirs):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -11,6 +12,7 @@ from scipy.optimize import approx_fprime
 
 from pdcoo import ConvexProgram, solve
 from pdcoo.objectives import Entropy, Linear, Logistic, LogSumExp, NegativeLog, Poisson
+from pdcoo.prepare.smooth import Smooth
 
 SEEDS = st.integers(0, 2**32 - 1)
 LOOPS = ["PDCO", "IPPMM", "PotentialReduction"]
@@ -141,3 +143,21 @@ def test_a_gradient_from_finite_differences_passes(seed):
     problem = regression(seed)
     result = solve(replace(problem, jac=lambda x: approx_fprime(x, problem.fun)), tol=1e-4)
     assert result.objective == pytest.approx(solve(problem).objective, rel=1e-3)
+
+
+def doubled(H):
+    """Return compressed rows that hold each entry as two halves."""
+    rows = sp.csr_array(H)
+    return sp.csr_array((rows.data.repeat(2) / 2, rows.indices.repeat(2), 2 * rows.indptr), shape=H.shape)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, sp.csc_matrix, sp.coo_array, doubled, None])
+@pytest.mark.parametrize("upper", [np.inf, [0, 9, 9, 9, 9, 9]])
+def test_every_form_of_a_hessian_is_read_alike_each_time(form, upper):
+    rng = np.random.default_rng(0)
+    X = sp.csr_array(rng.random((9, 6)) * (rng.random((9, 6)) < 0.3))
+    f, is_free = Poisson(X, np.ones(9)), np.zeros(6) < upper  # its products leave the indices unsorted
+    hess = f.hess if form is None else lambda x: form(f.hess(x).toarray())
+    smooth = Smooth(ConvexProgram(f.fun, f.jac, hess, lower=0, upper=upper, size=6))
+    for x in rng.random((4, 6)) * is_free:
+        assert_allclose(smooth.hessian(x).toarray(), f.hess(x).toarray() * np.outer(is_free, is_free))

@@ -11,8 +11,9 @@ from pdcoo._operators import UsersError, as_matrix_or_operator, carried, is_oper
 from pdcoo.convex import ConvexProgram
 from pdcoo.errors import NotConvexError
 from pdcoo.linalg import Matrix, Pattern, Vector, is_semidefinite, largest
-from pdcoo.linalg.jit import Integers, Mask
+from pdcoo.linalg.jit import Mask
 from pdcoo.prepare._gradient_check import wrong_slope
+from pdcoo.prepare._hessian_readers import DenseReader, SparseReader
 from pdcoo.prepare._measures import product
 from pdcoo.problem import CONVEXITY_TOLERANCE
 
@@ -23,9 +24,6 @@ _CANCELLATION = 1e-10
 
 # That size is taken from so many: the one that scaling probes, and the start's.
 _FIRST_HESSIANS = 2
-
-# Asymmetry up to this share of the diagonal is plainly rounding.
-_ROUNDING = 1e-7
 
 # What a function may raise outside its domain. A probe only avoids such a point; at an iterate it ends the solve.
 _DOMAIN_ERRORS = (ValueError, OverflowError, ZeroDivisionError, FloatingPointError)
@@ -56,7 +54,7 @@ class Smooth:
         self._diagonal = Pattern._diagonal(problem.size)
         self._noise, self._hessians = 0.0, 0
         self._last_hessian: Matrix | None = None
-        self._dense: tuple[Pattern, Integers] | None = None  # with each entry's place in the flattened array
+        self._dense, self._sparse = DenseReader(self._is_free), SparseReader(self._is_free)
 
     def value(self, x: Vector) -> float:
         """Return the value, which may be plus infinity."""
@@ -132,18 +130,11 @@ class Smooth:
             hessian = Matrix(self._diagonal, self._checked_vector("hess(x)", value))
         elif np.shape(value) != (size, size):
             raise ValueError(f"hess(x) has shape {np.shape(value)}, but there are {size} variables")
-        elif not (sp.issparse(value) or is_operator(value)) and (dense := self._dense_hessian(value)):
-            hessian = dense
+        elif is_operator(value):
+            hessian = self._converted(value)
         else:
-            if not (self._is_free.all() or is_operator(value)):
-                value = sp.coo_array(value, copy=True)
-                value.data[~(self._is_free[value.row] & self._is_free[value.col])] = 0
-            if self._last_hessian is None:
-                value = as_matrix_or_operator("hess(x)", value, size, symmetric=True)
-            elif not is_operator(value):  # it has been symmetric once, so the rest is rounding
-                value = _arrays.as_matrix("hess(x)", value, size)
-                value = sp.csc_array(value + value.T) / 2
-            hessian = transposed("hess(x)", value, symmetric=True, carry=True)
+            reader = self._sparse if sp.issparse(value) else self._dense
+            hessian = reader.read(value, self._last_hessian) or self._converted(value)
         if hessian.has_entries:
             diagonal = hessian.diagonal() * self._is_free
             if self._hessians < _FIRST_HESSIANS:
@@ -156,28 +147,17 @@ class Smooth:
         self._last_hessian = hessian if self._last_hessian is None else hessian.on_pattern_of(self._last_hessian)
         return self._last_hessian
 
-    def _dense_hessian(self, value: Any) -> Matrix | None:
-        """Return an array's symmetric part, on the last pattern if that holds it; None if the array is faulty.
-
-        This is many times faster than the way through SciPy's formats, which finds the words for a fault.
-        """
-        array = _arrays._as_floats("hess(x)", value)
-        array[~self._is_free] = array[:, ~self._is_free] = 0
-        mean = array + array.T
-        mean /= 2
-        if not np.isfinite(mean).all():
-            return None
+    def _converted(self, value: Any) -> Matrix:
+        size = self._problem.size
+        if not (self._is_free.all() or is_operator(value)):
+            value = sp.coo_array(value, copy=True)
+            value.data[~(self._is_free[value.row] & self._is_free[value.col])] = 0
         if self._last_hessian is None:
-            root = np.sqrt(np.abs(array.diagonal()))
-            if (np.abs(array - mean) > _ROUNDING * root * root[:, None]).any():
-                return None
-        if self._dense is None or np.count_nonzero(mean.take(self._dense[1])) < np.count_nonzero(mean):
-            is_entry = mean != 0
-            if self._dense is not None:  # entries that underflow come and go
-                is_entry.flat[self._dense[1]] = True
-            places, starts = np.flatnonzero(is_entry), np.append(0, is_entry.sum(axis=1).cumsum())
-            self._dense = Pattern(mean.shape, starts, places % len(mean)), places
-        return Matrix(self._dense[0], mean.take(self._dense[1]))
+            value = as_matrix_or_operator("hess(x)", value, size, symmetric=True)
+        elif not is_operator(value):  # it has been symmetric once, so the rest is rounding
+            value = _arrays.as_matrix("hess(x)", value, size)
+            value = sp.csc_array(value + value.T) / 2
+        return transposed("hess(x)", value, symmetric=True, carry=True)
 
 
 class Restricted(NamedTuple):
