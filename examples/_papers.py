@@ -75,7 +75,13 @@ class Experiment:
 def run(problem, variant, **options):
     """Return the result, or None unless the loop's own test has ended the run."""
     result = pdcoo.solve(problem, variant=variant, **({"time_limit": 300} | AS_PUBLISHED | options))
-    return result if result.status in ("optimal", "stopped") else None
+    if result.status in ("optimal", "stopped"):
+        return result
+    error = max(result.primal_residual, result.dual_residual, result.gap)
+    print(
+        f"{problem.name}, {result.variant}: {result.status} at step {result.iterations}, error {error:.0e}", flush=True
+    )
+    return None
 
 
 def counts(*results):

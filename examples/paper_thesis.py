@@ -71,10 +71,10 @@ def feasible_start(problem):
     seen = []
     options = {"presolve": False, "callback": lambda now: seen.append((now.x, now.y, now.z))}
     pdcoo.solve(problem, variant="K2/LDL/PotentialReduction", **options)
-    for x, y, _ in seen:
+    for x, y, z in seen:
         is_inside = (x > 0).all() and (problem.A @ x > problem.row_lower).all()
         if is_inside and (y > 0).all() and (problem.Q @ x + problem.c > problem.A.T @ y).all():
-            return pdcoo.Point(x, y)
+            return pdcoo.Point(x, y, z)
     raise ValueError(f"found no strictly feasible start for {problem.name}")
 
 
@@ -101,5 +101,5 @@ rows = []
 for name, (n, m, *theirs) in (THESIS_RANDOM if experiment.is_full else {"RAND": (1000, 50)}).items():
     given, x, y = pdcoo.gallery.rand(int(n), int(m)), np.ones(int(n)), np.ones(int(m))
     problem = replace(given, c=given.A.T @ y + 1 - given.Q @ x, row_lower=given.A @ x - 1, row_upper=None)
-    rows.append([name, *row_of_rules(problem, pdcoo.Point(x, y), theirs)[1]])
+    rows.append([name, *row_of_rules(problem, pdcoo.Point(x, y, x), theirs)[1]])
 experiment.show("table-4.10-random", Table(["Problem", *STOPS], rows, "The same on random problems"))

@@ -93,7 +93,7 @@ class IPPMMPaper(IPPMM):
         self, newton: NewtonSolver, point: Iterate, parameters: Proximal, predictor: Move | None
     ) -> float:
         """Return Mehrotra's target, with no floor."""
-        return ready(predictor).mu(point) ** 3 / point.mu**2
+        return float(np.power(ready(predictor).mu(point) / point.mu, 3)) * point.mu
 
     def step_length(self, newton: NewtonSolver, point: Iterate, move: Move) -> Move:
         """Return 0.995 of the full step, or of the way to the boundary if that is nearer."""

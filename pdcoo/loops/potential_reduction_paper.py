@@ -101,7 +101,7 @@ class PotentialReductionPaper(PotentialReduction):
             if (z := _bound_multipliers(form, form.gradient(x), candidate)) is not None:
                 self._potential_weight = self.weight(form)
                 return form.evaluate(x, candidate, s, z), Parameters(self.proximal_penalty, self.proximal_penalty)
-        raise ValueError(f"{_NEEDS}: give a Point whose y leaves each bound a positive multiplier, Qx + c - A'y")
+        raise ValueError(f"{_NEEDS}: give a Point(x, y, z) whose y makes z = Qx + c - A'y positive at each bound")
 
     def step(self, form: StandardForm, newton: NewtonSolver, point: Iterate, parameters: Parameters) -> Move:
         """Return the step, with no safeguard on ``μ``."""
