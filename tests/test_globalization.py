@@ -42,6 +42,12 @@ def test_a_sharp_log_sum_exp_is_solved_by_every_loop(loop, seed, sharpness, box)
     assert (problem.A @ result.x - problem.row_upper).max() < 1e-6
 
 
+def test_descent_over_kinks_is_no_stall():
+    problem, least = planted_posynomial(0, 30)
+    result = solve(problem, stall_iterations=9)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-6, abs=1e-6))
+
+
 def test_plain_leaves_every_step_to_the_loop_unless_asked():
     problem = planted_posynomial(0, 30)[0]
     plain, off, on = (solve(problem, plain=True, max_iterations=8, trust_region=kind) for kind in (None, False, True))

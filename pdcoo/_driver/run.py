@@ -17,6 +17,9 @@ Goal = Callable[[NewtonSolver, Progress, Point], bool | str]
 # A measure has made progress when it falls below this share of its lowest value so far.
 _PROGRESS = 0.9
 
+# So has a smooth objective that falls by this share of its size.
+_DESCENT = 1e-4
+
 # So many iterates may meet the tolerance but for rounding, in the hope that the next meets it outright.
 _SECOND_CHANCES = 2
 
@@ -41,6 +44,7 @@ class Run:
         self._forgiven: list[tuple[float, Point, Accuracy]] = []  # with the error before rounding was forgiven
         self._chances = _SECOND_CHANCES
         self.failure: str | None = None
+        self._level = -math.inf  # a function's value at the latest progress
         self._lowest, self._idle, self._started = [math.inf] * 4, 0.0, False
 
     @property
@@ -72,8 +76,10 @@ class Run:
             self.first_feasible = solution.x
         self.is_dual_feasible |= accuracy.dual_residual <= newton.tol
         self._watch_progress(point, accuracy)
-        if original.smooth and not self._started:
-            original.smooth.require_gradient(solution.x)
+        if original.smooth:
+            self._watch_descent(progress)
+            if not self._started:
+                original.smooth.require_gradient(solution.x)
 
         work, newton.work = newton.work, Work()
         record = self._log.add(self._phase, self._started, accuracy, progress, work, newton.solver.factor_nonzeros)
@@ -102,6 +108,13 @@ class Run:
                 self.best = min(self._forgiven, key=lambda entry: entry[0])[1:]
                 return self.best
         return solution, accuracy
+
+    def _watch_descent(self, progress: Progress) -> None:
+        """Count a function's descent by short steps as progress: over its kinks, no residual falls until the end."""
+        point = progress.point
+        has_fallen = point.objective < self._level - _DESCENT * self.newton.form.gap_scale(point)
+        if self._idle == 0 or (has_fallen and progress.primal_step < 1):  # along a ray, steps are whole
+            self._level, self._idle = point.objective, 0
 
     def _watch_progress(self, point: Iterate, accuracy: Accuracy) -> None:
         """Count the iterations since anything fell that still has to. Relative errors alone can rest for long."""
