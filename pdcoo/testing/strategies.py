@@ -2,17 +2,24 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 try:
     from hypothesis import strategies as st
 except ImportError as error:
     raise ImportError("pdcoo.testing.strategies needs hypothesis: pip install hypothesis") from error
 
-from pdcoo.core import NewtonEquations
+from pdcoo.core import Kind, LinearSystem, NewtonEquations
+from pdcoo.errors import IncompatibleError
+from pdcoo.loops import InteriorPoint
+from pdcoo.solvers import KrylovSolver
 from pdcoo.testing._equations import BOUND_KINDS, random_equations
 from pdcoo.testing._problems import HESSIANS, KnownProblem, known_problem
+from pdcoo.testing._systems import random_system
+from pdcoo.testing._variants import all_variants
+from pdcoo.variants.build import build_variant, resolve_solver
 
-__all__ = ["known_problems", "newton_equations"]
+__all__ = ["known_problems", "linear_systems", "newton_equations", "variants"]
 
 _SEEDS = st.integers(0, 2**32 - 1)
 
@@ -67,3 +74,47 @@ def newton_equations(
         rows=st.integers(0, max_size),
         spread=st.integers(0, max_spread),
     )
+
+
+def linear_systems(
+    kind: Kind | str | None = None, *, max_size: int = 30, max_spread: int = 2
+) -> st.SearchStrategy[LinearSystem]:
+    """Draw sparse linear systems; see `random_system`.
+
+    Parameters
+    ----------
+    kind : Kind, optional
+        By default, any.
+    max_size : int
+        The most unknowns.
+    max_spread : int
+        Distances to the bounds range over up to this many powers of ten, either way.
+    """
+    kinds = st.sampled_from(Kind) if kind is None else st.just(Kind(kind))
+    return st.builds(random_system, kinds, st.integers(1, max_size), _SEEDS, spread=st.integers(0, max_spread))
+
+
+def variants(
+    *, formulation: Any = None, solver: Any = None, loop: Any = None, preconditioner: Any = None
+) -> st.SearchStrategy[type[InteriorPoint[Any]]]:
+    """Draw variant classes. The parts that are given stay, and the others are drawn from those of `all_variants`.
+
+    Parameters
+    ----------
+    formulation, solver, loop, preconditioner : optional
+        As `build_variant` takes them; a user's own too.
+    """
+    part, chain = resolve_solver(solver, preconditioner)
+    takes_any = chain is None and (part is None or issubclass(part, KrylovSolver))
+    fitting, refusals = [], []
+    for name in all_variants():
+        first, second, third = name.split("/")
+        method, _, helper = second.partition("+")
+        chosen = preconditioner or (helper if helper and takes_any else None)
+        try:
+            fitting.append(build_variant(formulation or first, solver or method, loop or third, chosen))
+        except IncompatibleError as refusal:
+            refusals.append(refusal)
+    if not fitting:
+        raise refusals[0]
+    return st.sampled_from(list(dict.fromkeys(fitting)))
