@@ -416,7 +416,7 @@ class ForOneModel(Diagonal):
 
 class ForOneModelAndStale(ForOneModel):
     def update(self, system):
-        if system.purpose == "start":
+        if system.purpose == "start" or not hasattr(self, "d"):
             super().update(system)
 
 

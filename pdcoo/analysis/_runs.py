@@ -1,14 +1,15 @@
 """One variant's run on one problem, and the file that collects them."""
 
-import csv
-import io
+import codecs
 import math
-import os
-from dataclasses import astuple, dataclass, fields
+import warnings
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from pdcoo.analysis._sheet import Row, Sheet
 from pdcoo.io.text import from_cell, printable, to_cell
 
 # It rises when a column changes its meaning or goes. It ends each line, so a line that was cut short shows.
@@ -80,49 +81,117 @@ class Run:
 _HEADER = [*(field.name for field in fields(Run)), "format_version"]
 
 
+# Ends a last line that was found cut short, before lines are added below it. It stays as quiet as it was.
+_CUT_SHORT = "[cut short]"
+
+
+class _OtherVersion(Exception):
+    pass
+
+
 def holds_runs(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.readline(2 * len(str(_HEADER))).rstrip().endswith(",".join(_HEADER).encode())
+    return path.is_file() and Sheet.read(path, _is_header) is not None
+
+
+def _is_header(names: list[str]) -> bool:
+    # A table of failures has the first three too.
+    return {"problem", "variant", "verdict"} <= set(names) and ("seconds" in names or "format_version" in names)
 
 
 def read_runs(path: Path) -> list[Run]:
-    """Return the runs of a file, without any line that was cut short."""
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        header = file.readline()
-        if not header:
-            return []
-        if header.rstrip("\r\n") != ",".join(_HEADER):
-            raise ValueError(f"{path} is not a file of runs that this version of pdcoo wrote; choose another name")
-        runs = []
-        for number, line in enumerate(file, 2):
-            try:
-                cells = next(csv.reader([line]), [])
-                if len(cells) == len(_HEADER) and cells[-1]:
-                    runs.append(_parsed(cells))
-            except (ValueError, csv.Error) as error:
-                raise ValueError(f"{path}, line {number}: {error}") from None
-        return runs
+    """Return the runs of a file, also after a spreadsheet has saved it. A damaged row gets a warning."""
+    if (sheet := _opened(path)) is None:
+        return []
+    if missing := [name for name in _HEADER if name not in sheet.names]:
+        warnings.warn(f"{path} has no column {', '.join(missing)}", stacklevel=3)
+    runs = []
+    for row in sheet.rows:
+        try:
+            runs.append(_parsed(sheet, row))
+        except _OtherVersion as error:
+            raise ValueError(f"{path}, line {row.line}: {error}") from None
+        except ValueError as error:
+            if not (_is_cut_short(sheet, row) or _CUT_SHORT in row.text):
+                warnings.warn(f"{path}, line {row.line}: {error}. This row is left out", stacklevel=3)
+    return runs
 
 
-def _parsed(cells: list[str]) -> Run:
-    if cells[-1] != _FORMAT_VERSION:
-        raise ValueError(f"the format version is {cells[-1]!r}, and this version of pdcoo reads {_FORMAT_VERSION}")
-    kinds: dict[str, Any] = {field.name: from_cell if field.type is str else field.type for field in fields(Run)}
-    return Run(**{name: kind(cell) for (name, kind), cell in zip(kinds.items(), cells[:-1], strict=True)})
+def _opened(path: Path) -> Sheet | None:
+    """Return the sheet, or None for an empty file."""
+    if (sheet := Sheet.read(path, _is_header)) is None:
+        if not path.read_bytes().removeprefix(codecs.BOM_UTF8):
+            return None
+        raise ValueError(f"{path} is not a file of runs: no line has the headings of one. Choose another name")
+    if twice := [name for name in _HEADER if sheet.names.count(name) > 1]:
+        raise ValueError(f"{path} has two columns called {twice[0]}; rename one")
+    return sheet
+
+
+def _is_cut_short(sheet: Sheet, row: Row) -> bool:
+    if row is not sheet.rows[-1] or sheet.ends_its_line:
+        return False
+    return row.cells is None or len(row.cells) < len(sheet.names) or row.cells[len(sheet.names) - 1 :] == [""]
+
+
+def _parsed(sheet: Sheet, row: Row) -> Run:
+    cells = _by_name(sheet, row)
+    try:
+        version = sheet.whole_number(cells.pop("format_version", _FORMAT_VERSION))
+    except ValueError as error:
+        raise ValueError(f"format_version: {error}") from None
+    if version != int(_FORMAT_VERSION):
+        raise _OtherVersion(f"the format version is {version}, and this version of pdcoo reads {_FORMAT_VERSION}")
+    readers: dict[Any, Any] = {str: from_cell, int: sheet.whole_number, float: sheet.number, Verdict: _verdict}
+    values = {}
+    for field in (field for field in fields(Run) if field.name in cells):
+        try:
+            values[field.name] = readers[field.type](cells[field.name])
+        except ValueError as error:
+            raise ValueError(f"{field.name}: {error}") from None
+    return Run(**values)
+
+
+def _by_name(sheet: Sheet, row: Row) -> dict[str, str]:
+    """Return the cells of the known columns. Beyond the version, which shows that none has slipped, some may lack."""
+    if row.cells is None:
+        raise ValueError("a quotation mark is not closed")
+    names, cells = sheet.names, row.cells
+    last = max(k for k, name in enumerate(names) if name in _HEADER)
+    is_anchored = names[last] == "format_version" and cells[last : last + 1] == [_FORMAT_VERSION]
+    if len(cells) != len(names) and not (is_anchored and not any(cells[len(names) :])):
+        raise ValueError(f"it has {len(cells)} cells, and the header has {len(names)}")
+    return {name: cell for name, cell in zip(names, cells, strict=False) if name in _HEADER}
+
+
+def _verdict(cell: str) -> Verdict:
+    if (word := cell.strip().lower()) not in list(Verdict):
+        raise ValueError(f"{cell!r} is none of {', '.join(Verdict)}")
+    return Verdict(word)
 
 
 def append_runs(path: Path, *runs: Run) -> None:
-    """Add runs to a file, which gets its header if it is new. Nothing in it is ever changed."""
-    with path.open("a+b") as file:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        if not (size := file.seek(0, os.SEEK_END)):
-            writer.writerow(_HEADER)
-        elif file.seek(size - 1) and file.read(1) != b"\n":
-            text.write("\n")
-        for run in runs:
-            cells = (to_cell(printable(value)) if isinstance(value, str) else value for value in astuple(run))
-            writer.writerow([*cells, _FORMAT_VERSION])
-        file.write(text.getvalue().encode())
+    """Add runs to a file, in its own columns and style. It gets its header if it is new. Nothing in it is changed."""
+    sheet, text = _opened(path) if path.exists() else None, ""
+    if sheet is None:
+        sheet = Sheet(list(_HEADER))
+        text = sheet.line(_HEADER)
+    elif missing := [name for name in _HEADER if name not in sheet.names]:
+        raise ValueError(f"cannot add runs to {path}, which has no column {', '.join(missing)}; choose another name")
+    elif not sheet.ends_its_line:
+        text = _ending(sheet) + sheet.newline
+    for run in runs:
+        cells = {name: to_cell(printable(v)) if isinstance(v, str) else v for name, v in asdict(run).items()}
+        cells["format_version"] = _FORMAT_VERSION
+        text += sheet.line(cells.get(name, "") for name in sheet.names)
+    with path.open("ab") as file:
+        file.write(text.encode(sheet.encoding))
+
+
+def _ending(sheet: Sheet) -> str:
+    """Return what to add to a last line that has no end: nothing if it is whole."""
+    if not sheet.rows or not _is_cut_short(sheet, last := sheet.rows[-1]):
+        return ""
+    with suppress(ValueError):
+        _parsed(sheet, last)
+        return ""
+    return _CUT_SHORT + '"' * (last.cells is None)

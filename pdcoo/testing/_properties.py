@@ -12,11 +12,15 @@ import numpy as np
 from pdcoo.core import LinearSystem, Part
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector
+from pdcoo.linalg._threads import serial_blas
 from pdcoo.testing._model import parts_needing_model
 from pdcoo.testing._results import require
 from pdcoo.testing._samples import RandomSource, Sample, Samples, Source
 
 _PREFIX = "broken property: "
+
+# A fault may come and go with the size, as with a last block that is not full. So every size up to this one is tried.
+_SCANNED = 80
 
 LARGE = "it holds at a few hundred unknowns"
 LATE = "it holds late in a solve"
@@ -101,7 +105,8 @@ def _run(name: str, test: Property, benches: list[Bench]) -> None:
 def _failure(test: Property, bench: Bench) -> Exception | None:
     bench.latest = None
     try:
-        with np.errstate(all="ignore"):  # as in a solve
+        # Overflow is quiet, as in a solve. On matrices this small, threads only wait for each other.
+        with np.errstate(all="ignore"), serial_blas:
             test(bench)
     except Exception as error:
         return error
@@ -120,7 +125,7 @@ def _told(name: str, error: Exception) -> str:
 
 
 def _smallest_size(test: Property, bench: Bench, error: Exception, size: int) -> int:
-    """Return the least size that fails in the same way, by doubling and then bisection."""
+    """Return the least size that fails in the same way: of all small ones, or else by bisection."""
     if not isinstance(source := bench.source, RandomSource):
         return size
 
@@ -129,7 +134,7 @@ def _smallest_size(test: Property, bench: Bench, error: Exception, size: int) ->
 
     passing, failing = 0, size
     while failing - passing > 1:
-        trial = min(max(2 * passing, 1), (passing + failing) // 2)
+        trial = passing + 1 if passing < _SCANNED else (passing + failing) // 2
         smaller = Bench(bench.make, source._replace(size=trial), bench.rtol)
         if symptom(_failure(test, smaller)) == symptom(error) and smaller.latest:
             failing, size = trial, min(size, smaller.latest.system.size)
