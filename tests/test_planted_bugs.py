@@ -354,7 +354,7 @@ class CountsInItsClass(Diagonal):
 
 class Woodbury(pdcoo.Preconditioner):
     def update(self, system):
-        is_heavy = system.W >= np.sort(system.W)[-3]
+        is_heavy = np.sort(system.W)[-3] <= system.W
         self.d = system.C.diagonal() + system.B.gram_diagonal(system.W * ~is_heavy)
         columns = system.B.to_scipy()[:, is_heavy].toarray()
         self.U = columns / self.d[:, None]
@@ -437,7 +437,7 @@ def test_rtol_lets_single_precision_pass():
             return (residual / self.d).astype(np.float32).astype(float)
 
     problem = replace(gallery.rand(30, 10), Q=None, upper=10)
-    with pytest.raises(AssertionError, match="linear .*rtol is 1e-10"):
+    with pytest.raises(AssertionError, match=r"linear .*rtol is 1e-10"):
         check_preconditioner(Single, problems=[problem], rtol=1e-10)
     check_preconditioner(Single, problems=[problem], rtol=1e-5)
 

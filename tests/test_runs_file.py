@@ -73,8 +73,8 @@ def test_a_file_that_was_saved_again_is_read_and_added_to(path, style):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace(",solved,", ",solved,,"), "21 cells, and the header has 20"),
-        (lambda text: text.replace(",solved,,", ",solved,"), "19 cells"),
+        (lambda text: text.replace(",solved,", ",solved,,"), "the header has 20 cells, and this has 21"),
+        (lambda text: text.replace(",solved,,", ",solved,"), "this has 19"),
         (lambda text: text[: text.index("quoted")], "not closed"),
         (lambda text: text.replace("12345", "many"), "krylov_iterations: 'many' is not a number"),
         (lambda text: text.replace("solved", "fine"), "verdict: 'fine' is none of"),
@@ -101,7 +101,7 @@ def test_a_missing_column_is_told_and_stops_additions(path):
     resave(path, lambda rows: [row[:3] + row[4:] for row in rows])
     with pytest.warns(UserWarning, match="no column status"):
         assert read(path) == repr(RUNS)
-    with pytest.raises(ValueError, match="cannot add runs .* no column status"):
+    with pytest.raises(ValueError, match=r"cannot add runs .* no column status"):
         append_runs(path, FIRST)
 
 

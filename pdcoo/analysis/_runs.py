@@ -159,7 +159,7 @@ def _by_name(sheet: Sheet, row: Row) -> dict[str, str]:
     last = max(k for k, name in enumerate(names) if name in _HEADER)
     is_anchored = names[last] == "format_version" and cells[last : last + 1] == [_FORMAT_VERSION]
     if len(cells) != len(names) and not (is_anchored and not any(cells[len(names) :])):
-        raise ValueError(f"it has {len(cells)} cells, and the header has {len(names)}")
+        raise ValueError(f"the header has {len(names)} cells, and this has {len(cells)}")
     return {name: cell for name, cell in zip(names, cells, strict=False) if name in _HEADER}
 
 

@@ -1,13 +1,16 @@
 """What the contracts share: named properties, and the report of a failure with its seed and its smallest size."""
 
 import copy
+import numbers
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import LinAlgWarning
 
 from pdcoo.core import LinearSystem, Part
 from pdcoo.errors import Breakdown
@@ -106,7 +109,8 @@ def _failure(test: Property, bench: Bench) -> Exception | None:
     bench.latest = None
     try:
         # Overflow is quiet, as in a solve. On matrices this small, threads only wait for each other.
-        with np.errstate(all="ignore"), serial_blas:
+        with np.errstate(all="ignore"), serial_blas, warnings.catch_warnings():
+            warnings.simplefilter("ignore", LinAlgWarning)  # some systems are ill-conditioned on purpose
             test(bench)
     except Exception as error:
         return error
@@ -180,9 +184,9 @@ def class_state_restored(part: Part) -> Iterator[None]:
 
 
 def require_rtol(rtol: Any, default: float) -> float:
-    if not (rtol is None or (isinstance(rtol, float) and 0 < rtol < 1)):
+    if not (rtol is None or (isinstance(rtol, numbers.Real) and 0 < float(rtol) < 1)):
         raise ValueError(f"rtol must be a number between 0 and 1, not {rtol!r}")
-    return default if rtol is None else rtol
+    return default if rtol is None else float(rtol)
 
 
 def is_close(first: Vector, second: Vector, allowed: Vector | float) -> bool:

@@ -127,7 +127,7 @@ class SolveSource:
         """Return the systems of the start, of the first step, of one half-way, and of the last."""
         formulation, seen = self._formulation or self._usual(problem), []
         name = problem.name or f"problem {self._problems.index(problem)}"
-        options = {"presolve": False, "scaling": not self._as_model, "restarts": False}
+        options: dict[str, Any] = {"presolve": False, "scaling": not self._as_model, "restarts": False}
         solve(problem, variant="K2/LDL", callback=lambda now: seen.append(now.equations), **options)
         steps, samples = [(k, equations) for k, equations in enumerate(seen) if equations is not None], []
         for place in sorted({0, 1, len(steps) // 2, len(steps) - 1} & set(range(len(steps)))):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdcoo.core import Kind, Report, Solver
+from pdcoo.core import Kind, Part, Report, Solver
 from pdcoo.core.preconditioner import as_preconditioner
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Vector
@@ -71,14 +71,21 @@ def check_solver(
     problems, formulation : optional
         As in `check_preconditioner`.
     rtol : float, optional
-        The share of a right-hand side that it is asked to leave, 1e-8 by default.
+        The share of a right-hand side that it is asked to leave, 1e-8 by default. If the solver has an option of
+        this name, it is that option.
     **options
         Options of the solver.
     """
-    if isinstance(solver, type) and issubclass(solver, Solver) and "rtol" in solver.options():
-        options, rtol = options | {"rtol": rtol}, None  # the solver's own option keeps its meaning
+    if rtol is not None and not isinstance(solver, Solver) and has_own_rtol(_maker(solver, dict(options))()):
+        options, rtol = options | {"rtol": rtol}, None
     for check in solver_checks(solver, kind, seed, problems, rtol, formulation, options):
         check.run()
+
+
+def has_own_rtol(part: Part) -> bool:
+    """Tell whether ``rtol`` is an option of a solver, a variant or its preconditioner. It then keeps that meaning."""
+    chosen = getattr(part, "preconditioner", None)
+    return "rtol" in part.options() or (chosen is not None and "rtol" in as_preconditioner(chosen).all_options())
 
 
 def solver_checks(

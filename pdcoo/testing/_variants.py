@@ -17,7 +17,7 @@ from pdcoo.testing._problems import KnownProblem, known_problem
 from pdcoo.testing._properties import Check
 from pdcoo.testing._results import check_result, require
 from pdcoo.testing._samples import listed
-from pdcoo.testing._solvers import solver_checks
+from pdcoo.testing._solvers import has_own_rtol, solver_checks
 from pdcoo.variants import build_variant, solve
 
 # Loose enough for a weak preconditioner to reach, and tight enough to show a wrong step.
@@ -66,7 +66,7 @@ def variant_checks(
     variant, problems = build_variant(variant) if isinstance(variant, str) else variant, listed(problems)
     if not (isinstance(variant, type) and issubclass(variant, InteriorPoint)):
         raise ValueError(f"expected a variant's class or name, not {variant!r}")
-    if rtol is not None and "rtol" in variant.options():  # the variant's own option keeps its meaning
+    if rtol is not None and has_own_rtol(variant(**options)):
         options, rtol = options | {"rtol": rtol}, None
     make = partial(variant, **{"tol": _TOLERANCE, "presolve": False} | options)
     method = make()
