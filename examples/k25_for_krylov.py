@@ -1,60 +1,21 @@
 """Does the bounded condition number of K2.5 help MINRES? Both K2 and K2.5 are solved at the same iterates."""
 
-from itertools import islice
+from itertools import product
 
 import numpy as np
 from _papers import Experiment, linear_program
 
 import pdcoo
-from pdcoo.analysis import Profile, Table
+from pdcoo.analysis import Profile, Table, record, replay
 
-FORMULATIONS = {"K2": pdcoo.K2(), "K2.5": pdcoo.K25()}
-PRECONDITIONERS = {
-    "none": pdcoo.Identity,
-    "jacobi": pdcoo.Jacobi,
-    "block-diag": lambda: pdcoo.BlockDiagonal(pdcoo.Sparsified(drop_threshold=1, drop_tuning=False)),
+FORMULATIONS = ("K2", "K2.5")
+SOLVERS = {
+    "none": "MINRES+none",
+    "jacobi": "MINRES+jacobi",
+    "block-diag": "MINRES+block-diag:drop_threshold=1,drop_tuning=False",
 }
-TESTS = ("its own residual", "the Newton equations")
-REDUCTION, MOST_ITERATIONS, MOST_UNKNOWNS = 1e-6, 2000, 1500
-
-
-def norm(residual):
-    """Return the norm of what is left of the Newton equations."""
-    return np.linalg.norm(np.concatenate(residual))
-
-
-def solve(equations, rhs, formulation, preconditioner):
-    """Return, for each test of convergence, the iterations until it passes and the error in dx there."""
-    system, reduced = formulation.build_system(equations), formulation.reduce_rhs(equations, rhs)
-    preconditioner.update(system)
-    allowed = REDUCTION * np.linalg.norm(reduced), REDUCTION * norm(formulation.lift_residual(equations, reduced))
-    found = {}
-    for count, (solution, _) in enumerate(
-        islice(pdcoo.MINRES().iterate(system, preconditioner, reduced), MOST_ITERATIONS), 1
-    ):
-        residual = reduced - system @ solution
-        sizes = np.linalg.norm(residual), norm(formulation.lift_residual(equations, residual))
-        for test, size, limit in zip(TESTS, sizes, allowed, strict=True):
-            if size <= limit and test not in found:
-                found[test] = count, formulation.recover_step(equations, rhs, solution).dx
-        if len(found) == len(TESTS):
-            break
-    return found
-
-
-def systems(problem):
-    """Yield the equations, a centring right-hand side and its dx, a third and two thirds of the way and at the end."""
-    seen = []
-    pdcoo.solve(problem, tol=1e-6, presolve=False, callback=seen.append)
-    steps = len(seen) - 1
-    for k in sorted({steps // 3, 2 * steps // 3, steps} - {0}):
-        equations, point = seen[k].equations, seen[k - 1].iterate
-        rhs, K2, direct = point.aiming_at(point.mu / 10), FORMULATIONS["K2"], pdcoo.LU(lu_pivot_threshold=0.1)
-        direct.prepare(K2.build_system(equations))
-        exact = direct.solve_system(K2.reduce_rhs(equations, rhs), lambda residual: 1 + np.linalg.norm(residual))[0]
-        if len(point.s):  # without bounds the two are one matrix
-            yield equations, rhs, K2.recover_step(equations, rhs, exact).dx
-
+TESTS = {"its own residual": "system", "the Newton equations": "newton"}
+MOST_UNKNOWNS = 1500
 
 experiment = Experiment(__doc__, "k25-for-krylov")
 if experiment.is_full:
@@ -63,33 +24,26 @@ else:
     problems = [linear_program(80, 40, seed=seed) for seed in range(3)]
     problems += [pdcoo.gallery.rand(80, 40, seed=seed) for seed in range(3)]
 
-counts, errors = {}, {}
+found = {key: [] for key in product(SOLVERS, TESTS, FORMULATIONS)}
 for problem in problems:
-    for equations, rhs, exact in systems(problem):
-        for name, make in PRECONDITIONERS.items():
-            for label, formulation in FORMULATIONS.items():
-                try:
-                    found = solve(equations, rhs, formulation, make())
-                except pdcoo.Breakdown:
-                    found = {}
-                for test in TESTS:
-                    count, dx = found.get(test, (np.nan, np.nan))
-                    counts.setdefault((name, test, label), []).append(count)
-                    errors.setdefault((name, test, label), []).append(
-                        np.linalg.norm(dx - exact) / np.linalg.norm(exact)
-                    )
+    recording = record(problem, "K2/LDL", tol=1e-6, presolve=False, assemble=False)
+    if (third := (len(recording) - 1) // 3) and len(recording[-1].equations.s):  # without bounds the two are one matrix
+        systems = recording[-1 - 2 * third :: third]  # a third and two thirds of the way, and at the end
+        for test, label in product(TESTS, FORMULATIONS):
+            replayed = replay(systems, SOLVERS, formulation=label, residual=TESTS[test], rhs=0, step_errors=True)
+            for name in SOLVERS:
+                found[name, test, label] += zip(replayed.values()[name], replayed.values("step_error")[name], strict=True)
 
 rows = []
-for name in PRECONDITIONERS:
-    for test in TESTS:
-        pair, error = (np.array([table[name, test, label] for label in FORMULATIONS]) for table in (counts, errors))
-        both = np.isfinite(pair).all(axis=0)
-        ratio = np.exp(np.log(pair[1, both] / pair[0, both]).mean()) if both.any() else None
-        typical = np.median(error[:, both], axis=1) if both.any() else [None, None]
-        rows.append([name, test, *np.isfinite(pair).sum(axis=1), ratio, *typical])
+for name, test in product(SOLVERS, TESTS):
+    counts, errors = np.array([found[name, test, label] for label in FORMULATIONS]).transpose(2, 0, 1)
+    both = np.isfinite(counts).all(axis=0)
+    ratio = np.exp(np.log(counts[1, both] / counts[0, both]).mean()) if both.any() else None
+    typical = np.median(errors[:, both], axis=1) if both.any() else [None, None]
+    rows.append([name, test, *np.isfinite(counts).sum(axis=1), ratio, *typical])
 columns = ["Preconditioner", "Stops on", "K2 solves", "K2.5 solves", "Iterations, K2.5 / K2", "K2 error", "K2.5 error"]
 caption = f"{len(both)} systems of {len(problems)} problems. Ratio and median error in dx: where both solve"
 experiment.show("minres", Table(columns, rows, caption))
 
-costs = {f"{label}, {name}": counts[name, TESTS[1], label] for name in PRECONDITIONERS for label in FORMULATIONS}
+costs = {f"{f}, {name}": np.array(found[name, "the Newton equations", f])[:, 0] for name in SOLVERS for f in FORMULATIONS}
 Profile(costs, "number of MINRES iterations").plot(experiment.out / "minres-profile.png")

@@ -26,4 +26,5 @@ class Scenarios(pdcoo.Preconditioner):
 
 if __name__ == "__main__":
     problems = [pdcoo.gallery.two_stage(count) for count in (10, 100)]
+    pdcoo.testing.check_preconditioner(Scenarios, problems=problems[:1])
     print(pdcoo.analysis.compare(problems, ["K1/PCG+Scenarios", "K1/PCG+ICF"], tol=1e-6))
