@@ -32,7 +32,9 @@ for problem in problems:
         for test, label in product(TESTS, FORMULATIONS):
             replayed = replay(systems, SOLVERS, formulation=label, residual=TESTS[test], rhs=0, step_errors=True)
             for name in SOLVERS:
-                found[name, test, label] += zip(replayed.values()[name], replayed.values("step_error")[name], strict=True)
+                found[name, test, label] += zip(
+                    replayed.values()[name], replayed.values("step_error")[name], strict=True
+                )
 
 rows = []
 for name, test in product(SOLVERS, TESTS):
@@ -45,5 +47,7 @@ columns = ["Preconditioner", "Stops on", "K2 solves", "K2.5 solves", "Iterations
 caption = f"{len(both)} systems of {len(problems)} problems. Ratio and median error in dx: where both solve"
 experiment.show("minres", Table(columns, rows, caption))
 
-costs = {f"{f}, {name}": np.array(found[name, "the Newton equations", f])[:, 0] for name in SOLVERS for f in FORMULATIONS}
+costs = {
+    f"{f}, {name}": np.array(found[name, "the Newton equations", f])[:, 0] for name in SOLVERS for f in FORMULATIONS
+}
 Profile(costs, "number of MINRES iterations").plot(experiment.out / "minres-profile.png")

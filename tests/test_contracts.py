@@ -14,18 +14,35 @@ from pdcoo.testing import all_variants, check_formulation, check_preconditioner,
 
 VARIANTS = list(all_variants())
 OWN = {role: role.available() for role in (pdcoo.Formulation, pdcoo.Solver, Preconditioner, pdcoo.InteriorPoint)}
+BUILT_IN = {role: [part for part in parts if part.__module__.startswith("pdcoo.")] for role, parts in OWN.items()}
 
 
 def test_the_enumeration_has_every_part():
     named = {name for variant in VARIANTS for name in variant.replace("+", "/").split("/")}
-    own = [part for parts in OWN.values() for part in parts if part.__module__.startswith("pdcoo.")]
-    own = [part for part in own if not getattr(part, "is_baseline", False)]
+    own = [part for parts in BUILT_IN.values() for part in parts if not getattr(part, "is_baseline", False)]
     assert named == {part.label() for part in own} - {"MUMPS"}  # it needs an extra, and has tests of its own
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_fitting_combination(variant):
-    check_variant(variant, parts=variant.endswith("IPPMM"))  # the parts are the same under each loop
+    check_variant(variant, parts=False)
+
+
+@pytest.mark.parametrize(
+    ("part", "kind"), [(part, kind) for part in BUILT_IN[Preconditioner] for kind in sorted(part.accepts)]
+)
+def test_every_preconditioner(part, kind):
+    check_preconditioner(part, kind)
+
+
+@pytest.mark.parametrize("part", [part for part in BUILT_IN[pdcoo.Solver] if not part.extra])
+def test_every_solver(part):
+    check_solver(part)
+
+
+@pytest.mark.parametrize("part", BUILT_IN[pdcoo.Formulation])
+def test_every_formulation(part):
+    check_formulation(part)
 
 
 @pytest.mark.parametrize("schur", ["ICF", "implicit", "AMG", "jacobi", "SSOR", "ILU", "low-rank+ICF"])

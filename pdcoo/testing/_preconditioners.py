@@ -122,19 +122,20 @@ def _leaves_the_system(bench: Bench) -> None:
 
 
 def _refreshes(situation: str, bench: Bench) -> None:
-    earlier: list[Vector] = []
+    ready = None  # the part, while it holds a system
 
     def check(part: Preconditioner, sample: Sample) -> None:
-        system = _update(part, sample)
+        nonlocal ready
+        system, is_ready, ready = sample.system.for_preconditioner(), ready is part and not sample.is_new, None
+        before = _action(part, system) if is_ready else None
+        part.update(system)
+        ready = part
         if sample.is_new:
             Inverse(part, sample._replace(system=system), bench.rtol, bench.rng()).check_all()
-        earlier[:] = [*earlier[-1:], _action(part, system)]
-        if not _lags(part):
-            _require_as_fresh(bench, part, sample, earlier[0] if len(earlier) > 1 else None)
+        if (is_ready or sample.is_new) and not _lags(part):
+            _require_as_fresh(bench, part, sample, before)
 
-    for samples in bench.source.sequences(situation):
-        earlier.clear()
-        bench.through(samples, check)
+    bench.each(situation, check)
 
 
 def _lags(part: Any) -> bool:
@@ -143,8 +144,6 @@ def _lags(part: Any) -> bool:
 
 def _require_as_fresh(bench: Bench, part: Preconditioner, sample: Sample, before: Vector | None) -> None:
     """Require the same action as a new instance's. A part that adapts or is random need only be about as good."""
-    if before is None:
-        return
     fresh, other = bench.new_part(sample), bench.new_part(sample)
     system, allowed = _update(fresh, sample), bench.rtol
     action, expected = _action(part, system), _action(fresh, system)
@@ -154,7 +153,8 @@ def _require_as_fresh(bench: Bench, part: Preconditioner, sample: Sample, before
         _update(other, sample)
     is_random = not _agree(_action(other, system), expected, allowed)
     hint = "set lags = True if that is on purpose"
-    require(is_random or not np.array_equal(action, before), _FRESH, f"it still acts as before the update; {hint}")
+    is_stale = before is not None and np.array_equal(action, before) and not is_random
+    require(not is_stale, _FRESH, f"it still acts as before the update; {hint}")
     ratio = _poorness(part, system) / max(_poorness(fresh, system), _poorness(other, system))
     require(not ratio > (_WORSE_BY_CHANCE if is_random else _WORSE), _FRESH, f"it is {ratio:.2g} times worse; {hint}")
 
