@@ -6,10 +6,9 @@ inequalities can all hold, even as equations. The conflict is then irreducible.
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from pdcoo._conflict.inequalities import Combination, Inequalities
-from pdcoo.linalg import Vector, largest
+from pdcoo.linalg import ExtendedLDL, Matrix, Vector, largest
 
 # Singular values below this count as zero. The matrix has rows of size 1, so it is a relative change of the data.
 _SINGULAR = 1e-11
@@ -33,10 +32,11 @@ class NullSpace:
         terms = sp.csr_array(system.normals[members].T @ sp.diags_array(weights))
         terms = terms[np.diff(terms.indptr).nonzero()[0]]
         terms = sp.diags_array(1 / abs(terms).sum(axis=1)) @ terms
-        self._padding = np.zeros(terms.shape[0])
-        shift = sp.diags_array(_SINGULAR * np.r_[np.ones(len(members)), self._padding - 1])
-        # With pivoting, which the small diagonal needs, and which the LDL' of the solves does without.
-        self._factor = splu(sp.csc_array(sp.block_array([[None, terms.T], [terms, None]]) + shift))
+        self._terms, signs = terms, np.r_[np.ones(len(members)), -np.ones(terms.shape[0])]
+        saddle = sp.block_array([[None, terms.T], [terms, None]]) + sp.diags_array(_SINGULAR * signs)
+        # So small a diagonal needs either more digits or pivoting, and pivoting would fill in around each long row.
+        self._factor = ExtendedLDL()
+        self._factor.update(Matrix.from_scipy(saddle), signs)
 
     def cancelling(self) -> Combination:
         """Return the nearest combination whose normals cancel, without the members that have no part in it."""
@@ -62,5 +62,5 @@ class NullSpace:
 
     def _project(self, vector: Vector) -> Vector:
         for _ in range(_PASSES):
-            vector = _SINGULAR * self._factor.solve(np.r_[vector, self._padding])[: len(vector)]
+            vector = vector - self._factor.solve(np.r_[np.zeros(len(vector)), self._terms @ vector])[: len(vector)]
         return vector
