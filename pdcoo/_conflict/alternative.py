@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from pdcoo._conflict.inequalities import Combination, Indices, Inequalities
+from pdcoo._conflict.inequalities import Combination, Inequalities
 from pdcoo.linalg import Vector
 from pdcoo.problem import QuadraticProgram
 from pdcoo.result import Result
@@ -21,19 +21,22 @@ _TOLERANCE = 1e-11
 _CUTS = (1.0, 1e-3, 1e-6, 1e-9)
 
 
-def cheapest(
-    system: Inequalities, among: Indices, costs: Vector, solve: Callable[..., Result]
-) -> Iterator[Combination]:
-    """Yield ever larger guesses at the proof of least cost. The costs are for weights in the system's units."""
-    units = system.units[among]
-    sums = sp.csr_array(sp.hstack([system.normals[among], system.limits[among, None]]).T @ sp.diags_array(units))
-    (used,) = np.r_[np.diff(sums.indptr)[:-1], 1].nonzero()
-    target = np.r_[np.zeros(len(used) - 1), 1.0]
-    result = solve(QuadraticProgram(costs, A=sums[used], row_lower=target, row_upper=target, lower=0), tol=_TOLERANCE)
+def cheapest(system: Inequalities, costs: Vector, solve: Callable[..., Result]) -> Iterator[Combination]:
+    """Yield ever larger guesses at the proof of least cost. The costs are for weights in the system's units.
+
+    The program fixes the cost and maximizes ``limits' w``. That gives the same vertex up to a factor, and it is far
+    easier to solve where ``limits' w`` is a small difference of large terms.
+    """
+    sums = sp.csr_array(system.normals.T @ sp.diags_array(system.units))
+    A = sp.vstack([sums[np.diff(sums.indptr).nonzero()[0]], costs[None]])
+    total = costs.sum()  # so that the weights are near 1
+    target, gains = np.r_[np.zeros(A.shape[0] - 1), total], system.limits * system.units
+    program = QuadraticProgram(gains, A=A, row_lower=target, row_upper=target, lower=0, maximize=True)
+    result = solve(program, tol=_TOLERANCE)
     if not result.objective > 0:
         return
-    share, slack, size = costs * result.x / result.objective, np.abs(result.z) / costs, 0
+    share, slack, size = costs * result.x / total, np.abs(result.z) / costs * total / result.objective, 0
     for cut in _CUTS:
         keep = share > cut * slack
         if size != (size := int(keep.sum())):
-            yield Combination(among, units * result.x).only(keep)
+            yield Combination(np.arange(len(costs)), system.units * result.x).only(keep)

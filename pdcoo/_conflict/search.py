@@ -153,18 +153,18 @@ class _Search:
 
     def _descend(self, costs: Vector) -> Indices:
         """Reweight from some costs for as long as the proof shrinks, and return the members of the last one."""
-        everything = members = np.arange(len(costs))
+        members = np.arange(len(costs))
         for _ in range(1 + _REWEIGHTINGS):
-            proof = self._cheapest(everything, costs)
+            proof = self._cheapest(costs)
             if proof is None or len((proof := self._purify(proof)).members) >= len(members):
                 break
             members, weights = proof.members, proof.weights / self.system.units[proof.members]
             costs = 1 / (_FLOOR + np.bincount(members, weights / weights.mean(), len(costs)))
         return members
 
-    def _cheapest(self, among: Indices, costs: Vector) -> Combination | None:
+    def _cheapest(self, costs: Vector) -> Combination | None:
         costs = costs * (1 + _JITTER * self._random.random(len(costs)))
-        return next(filter(None, map(self._mended, cheapest(self.system, among, costs, self._solve))), None)
+        return next(filter(None, map(self._mended, cheapest(self.system, costs, self._solve))), None)
 
     def _mended(self, guess: Combination) -> Combination | None:
         """Return the proof that a guess is near to, if there is one. Each member that drops out disturbs the rest."""
