@@ -15,6 +15,7 @@ from scipy.sparse.linalg import aslinearoperator
 import pdcoo
 from pdcoo import QuadraticProgram
 from pdcoo._conflict import conflict, search
+from pdcoo.linalg import ExtendedLDL
 from pdcoo.objectives import Entropy
 
 PLANT = QuadraticProgram(
@@ -146,6 +147,14 @@ def test_a_short_conflict_is_preferred_to_a_long_one():
     assert parts(conflict(QuadraticProgram(np.zeros(31), A=A, row_lower=lower, row_upper=upper))) == [[7, 31], [], []]
 
 
+def test_a_long_row_costs_no_fill(monkeypatch):
+    entries, update = [], ExtendedLDL.update
+    monkeypatch.setattr(ExtendedLDL, "update", lambda ldl, *data: (update(ldl, *data), entries.append(ldl.nonzeros)))
+    found = conflict(QuadraticProgram(np.zeros(500), A=np.ones((1, 500)), row_lower=501, lower=0, upper=1))
+    assert (parts(found), found.is_irreducible) == ([[0], [], list(range(500))], True)
+    assert max(entries) < 10 * 500
+
+
 def test_an_unbounded_problem_is_feasible():
     with pytest.raises(ValueError, match="the problem is feasible"):
         conflict(QuadraticProgram([-1.0], lower=0))
@@ -205,6 +214,16 @@ def test_the_message_of_a_solve_names_rows_and_points_here():
     message = pdcoo.solve(PLANT).message
     assert all(word in message for word in ("'demand'", "'ramp'", "pdcoo.conflict", "--conflict"))
     assert "Row 1 weighs" in pdcoo.solve(QuadraticProgram([1], A=[[1], [0]], row_lower=[0, 1])).message
+
+
+def test_a_budget_just_below_the_least_cost_of_an_energy_model(public):
+    model = pdcoo.read(public / "energy" / "tulipa-1-24h.mps.gz", relax=True)
+    budget = 0.99 * model.c @ pdcoo.solve(model).x
+    limits = {"row_lower": np.r_[model.row_lower, -np.inf], "row_upper": np.r_[model.row_upper, budget]}
+    problem = replace(model, A=sp.vstack([model.A, model.c[None]]), row_names=None, **limits)
+    found = conflict(problem)
+    assert found.is_irreducible
+    assert not is_feasible(problem, *parts(found))
 
 
 @pytest.mark.parametrize("name", ["bgprtr", "forest6", "klein1"])

@@ -27,6 +27,9 @@ from pdcoo.variants import solve
 _STARTS = 4
 _REWEIGHTINGS = 3
 
+# At a new start, an inequality costs this much more for each conflict that held it: enough to reach a far fainter one.
+_DETOUR = 100
+
 # A weight below this share of the mean counts as that share, so that an inequality which is out can come back in.
 _FLOOR = 0.1
 
@@ -145,7 +148,7 @@ class _Search:
         """Look for small vertices of the alternative polyhedron, and filter the best proof if none is confirmed."""
         first, uses = self.best.proof, np.zeros(len(self.system.limits))
         for _ in range(_STARTS):
-            uses[self._descend(1 + uses)] += 1
+            uses[self._descend(1 + _DETOUR * uses)] += 1
         if not self.best.is_irreducible:
             self._purify(first)
         if not self.best.is_irreducible:
