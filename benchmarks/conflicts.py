@@ -14,7 +14,6 @@ import highspy
 import numpy as np
 
 import pdcoo
-from pdcoo._conflict import conflict
 
 Model = highspy.HighsModelStatus
 
@@ -85,9 +84,9 @@ def main():
     print("|---|--:|--:|--:|---|---|---|--:|")
     verdicts, sizes = [], []
     for path in sorted(arguments.folder.glob("*.[mq]ps*")):
-        problem, name, start = pdcoo.read_mps(path), path.name.split(".")[0], time.process_time()
+        problem, name, start = pdcoo.read(path), path.name.split(".")[0], time.process_time()
         try:
-            found = conflict(problem, time_limit=arguments.time_limit)
+            found = pdcoo.conflict(problem, time_limit=arguments.time_limit)
         except (ValueError, TimeoutError, RuntimeError) as error:
             print(f"| {name} | | | | {error} | | | |", flush=True)
             continue

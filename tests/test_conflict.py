@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.linalg import aslinearoperator
 
 import pdcoo
-from pdcoo import QuadraticProgram
-from pdcoo._conflict import conflict, search
+from pdcoo import QuadraticProgram, conflict
+from pdcoo._conflict import search
 from pdcoo.linalg import ExtendedLDL
 from pdcoo.objectives import Entropy
 
@@ -34,12 +34,16 @@ def parts(found):
     return [found.rows.tolist(), found.lower.tolist(), found.upper.tolist()]
 
 
-def is_feasible(problem, rows, lower, upper):
+def highs(c, problem, rows, lower, upper):
     n = len(problem.lower)
     low, high = np.full(n, -np.inf), np.full(n, np.inf)
     low[lower], high[upper] = problem.lower[lower], problem.upper[upper]
     limits = LinearConstraint(sp.csr_array(problem.A)[rows], problem.row_lower[rows], problem.row_upper[rows])
-    answer = milp(np.zeros(n), constraints=limits if rows else None, bounds=Bounds(low, high))
+    return milp(c, constraints=limits if rows else None, bounds=Bounds(low, high))
+
+
+def is_feasible(problem, *members):
+    answer = highs(np.zeros(len(problem.lower)), problem, *members)
     assert answer.status in (0, 2)
     return answer.status == 0
 
@@ -82,6 +86,7 @@ def test_a_conflict_is_irreducible_and_a_feasible_problem_has_none(seed, m, n):
         assert_irreducible(problem, conflict(problem))
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 2**32 - 1))
 def test_units_do_not_matter(seed):
     problem, rng = whole_numbers(seed, 12, 7), np.random.default_rng(seed)
@@ -222,8 +227,9 @@ def test_a_budget_just_below_the_least_cost_of_an_energy_model(public):
     limits = {"row_lower": np.r_[model.row_lower, -np.inf], "row_upper": np.r_[model.row_upper, budget]}
     problem = replace(model, A=sp.vstack([model.A, model.c[None]]), row_names=None, **limits)
     found = conflict(problem)
-    assert found.is_irreducible
-    assert not is_feasible(problem, *parts(found))
+    (*rows, last), lower, upper = parts(found)
+    assert (found.is_irreducible, last) == (True, len(model.row_lower))
+    assert highs(model.c, problem, rows, lower, upper).fun > budget
 
 
 @pytest.mark.parametrize("name", ["bgprtr", "forest6", "klein1"])

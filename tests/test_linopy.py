@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pdcoo._conflict import conflict
+from pdcoo import conflict
 
 linopy = pytest.importorskip("linopy")
 pytest.importorskip("highspy")

@@ -7,7 +7,7 @@ import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
 
-from pdcoo._conflict import conflict
+from pdcoo import conflict
 
 pulp = pytest.importorskip("pulp")
 

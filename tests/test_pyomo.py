@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pdcoo
-from pdcoo._conflict import conflict
+from pdcoo import conflict
 
 pytest.importorskip("pyomo")
 pytest.importorskip("highspy")
@@ -164,6 +164,16 @@ def test_other_kinds_of_model_are_refused_by_name(change, message):
     change(m := plan())
     with pytest.raises(util.IncompatibleModelError, match=message):
         solve(m)
+
+
+def test_only_a_concrete_model_is_taken():
+    with pytest.raises(util.IncompatibleModelError, match="create_instance"):
+        solve(pyo.AbstractModel())
+    with pytest.raises(util.IncompatibleModelError, match="not a str"):
+        solve("model.lp")
+    outer = pyo.ConcreteModel()
+    outer.parts = pyo.Block([1], rule=lambda block, _: block.transfer_attributes_from(plan()))
+    assert solve(outer.parts[1]).problem.upper_bound == pytest.approx(22)
 
 
 def test_integer_variables_may_be_fixed_or_relaxed():

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.util import IncompatibleModelError, get_objective
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
 from pyomo.network import Port
 from pyomo.repn import generate_standard_repn
@@ -21,6 +22,16 @@ _UNDERSTOOD |= {pyo.Set, pyo.RangeSet, pyo.ExternalFunction, Port}
 _RELAX = 'apply TransformationFactory("core.relax_integer_vars")'
 
 
+def _require_understood(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        raise IncompatibleModelError(f"pdcoo takes a model or block of pyomo.environ, not a {type(model).__name__}")
+    if not model.parent_component().is_constructed():  # it would pass for an empty model
+        raise IncompatibleModelError("the model is abstract; solve what its create_instance() returns")
+    if unknown := categorize_valid_components(model, active=True, valid=_UNDERSTOOD)[1]:
+        kind, (example, *_) = next(iter(unknown.items()))
+        raise IncompatibleModelError(f"pdcoo does not take a {kind.__name__}, such as {example.name!r}")
+
+
 class Translation:
     """A model's `problem`, with the index of each variable in `columns` and of each constraint in `rows`.
 
@@ -28,9 +39,7 @@ class Translation:
     """
 
     def __init__(self, model: Any) -> None:
-        if unknown := categorize_valid_components(model, active=True, valid=_UNDERSTOOD)[1]:
-            kind, (example, *_) = next(iter(unknown.items()))
-            raise IncompatibleModelError(f"pdcoo does not take a {kind.__name__}, such as {example.name!r}")
+        _require_understood(model)
         self.columns, self.rows = ComponentMap(), dict[Any, int]()
         entries, limits = self._read_constraints(model)
         objective = get_objective(model)
