@@ -62,6 +62,13 @@ def constrained(problem, start, solver="CPCG", rule="STOP1"):
     return run(problem, f"K2/{solver}/PotentialReduction-paper", start=start, **settings)
 
 
+class Centring(pdcoo.InteriorPoint):
+    """Newton's steps to the central path, which keep mu."""
+
+    def centring_target(self, newton, point, parameters, predictor):
+        return point.mu
+
+
 def feasible_start(problem):
     """Return a strictly feasible x and y: a multiple of the ones if one will do, and else a central point."""
     for size in (1, 2, 4, 8):
@@ -69,9 +76,8 @@ def feasible_start(problem):
         if (problem.A @ x > problem.row_lower).all() and (problem.Q @ x + problem.c > 0).all():
             return x
     seen = []
-    options = {"presolve": False, "callback": lambda now: seen.append((now.x, now.y, now.z))}
-    pdcoo.solve(problem, variant="K2/LDL/PotentialReduction", **options)
-    for x, y, z in seen:
+    pdcoo.solve(problem, loop=Centring, plain=True, max_iterations=50, callback=lambda now: seen.append(now))
+    for x, y, z in ((now.x, now.y, now.z) for now in seen):
         is_inside = (x > 0).all() and (problem.A @ x > problem.row_lower).all()
         if is_inside and (y > 0).all() and (problem.Q @ x + problem.c > problem.A.T @ y).all():
             return pdcoo.Point(x, y, z)
