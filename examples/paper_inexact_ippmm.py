@@ -1,17 +1,14 @@
 """The experiments of Bergamaschi, Gondzio, Martínez, Pearson and Pougkakiotis (doi:10.1002/nla.2361, section 5)."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 from _papers import Experiment, beside, counts, linear_program, run
 from _published import IPPMM_1, IPPMM_2, IPPMM_3, IPPMM_4, IPPMM_5
 
 import pdcoo
-from pdcoo.analysis import Table
+from pdcoo.analysis import Table, record, replay
 from pdcoo.loops import IPPMMPaper
-from pdcoo.preconditioners import SparsifiedPaper
 
 CG, MINRES = "K1/PCG+sparsified-paper", "K2/MINRES+block-diag+sparsified-paper"
 
@@ -48,20 +45,17 @@ else:
     collections = {"random LPs": medium, "gallery QPs": quadratic}
     showcase, small = linear_program(600, 300, dense_columns=20), medium["LP"]
 
-# Remark 1. The iterates are the paper's; each gets a new preconditioner, with C = 10 and two choices of delta.
-systems = []
-as_published(small, tol=1e-9, drop_threshold=0, callback=lambda now: systems.append(now.system))
+# Remark 1: with C fixed, the spectrum is bounded if delta follows mu. The default loop's is tiny from the start.
 rows = []
-for wanted in (1e-1, 1e-3, 1e-5, 1e-7):
-    system = min(systems[1:], key=lambda system: abs(np.log(system.barrier.mu / wanted)))
-    B, W, mu = system.B.to_scipy().toarray(), system.W, system.barrier.mu
-    kept, identity, largest = 10 * min(mu, 1) <= W, np.eye(len(B)), []
-    for delta in (mu, mu**1.5):
-        factor = np.linalg.qr(np.vstack([(B * np.sqrt(W * kept)).T, np.sqrt(delta) * identity]), mode="r")
-        dropped = scipy.linalg.solve_triangular(factor, B * np.sqrt(W * ~kept), trans="T")
-        largest.append(1 + np.linalg.norm(dropped, 2) ** 2)
-    rows.append([f"{mu:.0e}", int((~kept).sum()), 1 + 10 * np.linalg.norm(B, 2) ** 2, *largest])
-columns = ["μ", "Columns dropped", "Theorem 1's bound for δ = μ", "Largest eigenvalue: δ = μ", "δ = μ^1.5"]
+for loop in ("IPPMM-paper", "IPPMM"):
+    recording = record(small, f"K1/LDL/{loop}", tol=1e-8, presolve=False, iterations=slice(1, None))
+    stride = len(recording) // 4
+    recording = recording[(len(recording) - 1) % stride :: stride]
+    trials = replay(recording, ["PCG+sparsified-paper"], drop_threshold=10, drop_tuning=False, eigenvalues=True).trials
+    for each, trial in zip(recording, trials, strict=True):
+        bound = 1 + 10 * min(each.mu, 1) / each.delta * np.linalg.norm(each.system.B.toarray(), 2) ** 2
+        rows.append([loop, f"{each.mu:.0e}", f"{each.delta:.0e}", trial.largest, bound])
+columns = ["Loop", "μ", "δ", "Largest eigenvalue", "Theorem 1's bound"]
 experiment.show("remark-1", Table(columns, rows, f"Remark 1: the preconditioned spectrum on {small.name}"))
 
 # Tables 1, 2 and 4
@@ -94,39 +88,24 @@ experiment.show("table-3", Table(columns, rows, "Table 3: runs ended / their ste
 
 # Table 5, on the twelfth system as in the paper
 seen = []
-
-
-def watch(now):
-    """Keep the system and its columns."""
-    if now.preconditioner:
-        seen[:] = now.system, now.preconditioner.kept.copy()
-    return now.record.iteration == 12
-
-
-as_published(showcase, "AuthorsRate", callback=watch)
-system, kept = seen
-threshold = 0.999 * system.barrier.weights[kept].min(initial=np.inf) / min(system.barrier.mu, 1)
-plain = SparsifiedPaper(drop_threshold=threshold, drop_tuning=False)
-rhs = system @ np.random.default_rng(0).standard_normal(system.size)
-rows, untuned = [], None
-for (rank, tolerance), (iterations, eigenvectors, total) in IPPMM_5.items():
-    updated = pdcoo.LowRank(plain, low_rank_size=rank or 1, low_rank_tolerance=tolerance or 1, low_rank_trigger=0)
-    solver = pdcoo.PCG(preconditioner=updated if rank else plain)
-    solver.prepare(system)
-    began = time.perf_counter()
-    if rank:
-        solver.active_preconditioner.rightmost_eigenvectors(system)
-    found = time.perf_counter()
-    report = solver.solve_system(rhs, lambda residual: 1e6 * np.linalg.norm(residual) / np.linalg.norm(rhs))[1]
-    seconds = found - began + 2 * (time.perf_counter() - found)  # a predictor and a corrector
-    untuned = untuned or (seconds, total)
-    rows.append(
-        [
-            f"Rank {rank}, tolerance {tolerance:g}" if rank else "None",
-            beside(report.krylov_iterations, iterations),
-            beside(round((found - began) / untuned[0], 2), round(eigenvectors / untuned[1], 2)),
-            beside(round(seconds / untuned[0], 2), round(total / untuned[1], 2)),
-        ]
+options = {
+    "tol": 1e-4,
+    "max_iterations": 12,
+    "callback": lambda now: seen.append(getattr(now.preconditioner, "kept", 0)),
+}
+twelfth = record(showcase, f"{CG}/AuthorsRate", iterations=12, assemble=False, **options)
+threshold = 0.999 * twelfth[0].system.barrier.weights[seen[-1]].min(initial=np.inf) / min(twelfth[0].mu, 1)
+solvers = [
+    f"PCG+low-rank+sparsified-paper:low_rank_size={rank},low_rank_tolerance={tolerance}" if rank else CG[3:]
+    for rank, tolerance in IPPMM_5
+]
+trials = replay(twelfth, solvers, drop_threshold=threshold, drop_tuning=False, low_rank_trigger=0).trials
+rows, first, theirs = [], trials[0], IPPMM_5[0, None][2]
+for ((rank, tolerance), (iterations, _, total)), trial in zip(IPPMM_5.items(), trials, strict=True):
+    ratio = (trial.setup_seconds + trial.solve_seconds) / (first.setup_seconds + first.solve_seconds)
+    cells = (
+        beside(trial.krylov_iterations // trial.solves, iterations),
+        beside(round(ratio, 2), round(total / theirs, 2)),
     )
-columns = ["Update", "CG iterations", "Time for eigenvectors", "With two solves"]
-experiment.show("table-5", Table(columns, rows, f"Table 5, on {showcase.name}. Times are over that without an update"))
+    rows.append([f"Rank {rank}, tolerance {tolerance:g}" if rank else "None", *cells])
+experiment.show("table-5", Table(["Update", "CG iterations", "Time"], rows, f"Table 5, on {showcase.name}"))

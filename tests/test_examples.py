@@ -3,6 +3,8 @@
 import re
 import runpy
 import sys
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
@@ -45,8 +47,11 @@ def test_the_inexact_ippmm_paper(run, tmp_path):
     lines = run("paper_inexact_ippmm", "--out", tmp_path)
     assert "failed" not in "".join(lines)
     assert [row[2][:6] for row in cells(lines, ("random LPs", "gallery QPs"))] == ["1 of 1"] * 6
-    remark = [[*map(float, row[1:])] for row in cells(lines[4:8], "")]
-    assert all(dropped and 1 <= largest <= bound for dropped, bound, largest, _ in remark)
+    remark = {
+        name: [[*map(float, row[3:])] for row in rows] for name, rows in groupby(cells(lines, "IPPMM"), itemgetter(0))
+    }
+    assert all(1 <= largest <= bound for rows in remark.values() for largest, bound in rows)
+    assert 1e3 * max(remark["IPPMM-paper"])[0] < max(remark["IPPMM"])[0]
 
 
 def test_the_general_preconditioners_paper(run, tmp_path):
