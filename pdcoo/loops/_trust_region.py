@@ -42,6 +42,10 @@ _SHORT, _USELESS, _MOST_REJECTIONS = 0.3, 0.05, 3
 # After a step that needed no cut, the damping is multiplied by a factor between these.
 _DAMPING_FALL = 0.1, 0.5
 
+# The merit function's slope along Newton's step is -dx' G dx. A step with less than this share of that comes from a
+# matrix that is singular to working precision.
+_SOLVED = 0.5
+
 # The loop takes over again if the damping is at most this share of the model's curvature, and the objective's
 # curvature along the step is at most that many times the model's.
 _UNDAMPED, _AS_PREDICTED = 0.1, 1.5
@@ -84,16 +88,33 @@ class TrustRegion:
         curvature = dot(move.dx, self._newton.equations.H @ move.dx)
         return Line(self._form, point, move.dx, curvature + dot(move.ds**2, point.z / point.s)), curvature
 
+    def _rows_slope(self, point: Iterate, move: Move) -> float:
+        """Return the slope of ``(y + dy)'(Ax - b)`` along a move."""
+        return dot(point.y + move.dy, self._form.A @ move.dx)
+
     def _model_holds(self, point: Iterate, move: Move) -> bool:
         # The barrier's curvature earns no credit: far along a step that leaves a bound, it is all gone.
         (line, curvature), length = self._line(point, move), move.primal_length
-        allowed = (1 - SUFFICIENT) * length * curvature + _HARMLESS * len(point.s) * point.mu
+        # Newton's step has no more curvature than the objective, the rows and the gap have to give. A second-order
+        # correction can have far more, on a step that is long for no reason.
+        gap, rows = len(point.s) * point.mu, abs(self._rows_slope(point, move))
+        credit = length * min(curvature, max(rows - line.slope, 0.0) + gap)
+        allowed = (1 - SUFFICIENT) * credit + _HARMLESS * gap
         return line.excess(length) <= allowed or line.passes_by_slopes(length)
 
     def _barrier_step(self, point: Iterate, mu: float) -> Move:
         move = Move.along(self._form, point, self._newton.solve(point.aiming_at(mu))).to_boundary(point, _TO_BOUNDARY)
         line, curvature = self._line(point, move)
-        length, dx = _searched(line, point, move, mu), move.dx[: len(self._form.scaling.columns)]
+        descent = self._rows_slope(point, move) + mu * float(np.sum(move.ds / point.s)) - line.slope
+        if line.drowns(move.primal_length):
+            descent = line.model
+        elif not descent >= _SOLVED * line.model:  # damp to a step of about the size of x
+            self._damping = max(2 * self._damping, point.sizes.dual_residual / max(point.sizes.x, 1.0))
+            self._reject()
+        length, dx = (
+            _searched(line, point, move, mu, min(descent, line.model)),
+            move.dx[: len(self._form.scaling.columns)],
+        )
         share, damped = length / move.primal_length, self._damping * dot(dx, dx)
         seen = curvature - damped if line.drowns(length) else 2 * line.excess(length) / length / length
         if share < _SHORT and line.excess(move.primal_length) > move.primal_length * curvature:  # not the barrier's cut
@@ -110,25 +131,29 @@ class TrustRegion:
     def _raise_damping(self, share: float, curvature: float) -> None:
         """Add the damping that would have cut a step to this share, given the model's curvature along it."""
         self._damping += max(self._damping, (1 / share - 1) * curvature)
-        if share < _USELESS and self._rejections < _MOST_REJECTIONS:
+        if share < _USELESS:
+            self._reject()
+
+    def _reject(self) -> None:
+        if self._rejections < _MOST_REJECTIONS:
             self._rejections += 1
             raise StepRejected("the objective's quadratic model fails along the step")
 
 
-def _searched(line: Line, point: Iterate, move: Move, mu: float) -> float:
+def _searched(line: Line, point: Iterate, move: Move, mu: float, descent: float) -> float:
     """Return a length that lowers the merit function ``f(x) - μ Σ log s - (y + dy)'(Ax - b)``.
 
-    Its slope along Newton's direction is ``-dx' G dx``, so only the excesses over the tangents need computing.
+    Its slope along the move is ``-descent``, so only the excesses over the tangents need computing.
     """
     ratios = move.ds / point.s
 
     def change(length: float) -> float:
         barrier = float(np.sum(length * ratios - np.log1p(length * ratios)))
-        return line.excess(length) + mu * barrier - length * line.model
+        return line.excess(length) + mu * barrier - length * descent
 
     length = move.primal_length
     for _ in range(_MOST_HALVINGS):
-        gain, predicted = -change(length), length * line.model
+        gain, predicted = -change(length), length * descent
         if gain >= _GOOD * predicted or line.passes_by_slopes(length):
             return length
         if gain >= max(_FAIR * predicted, -change(length / 2)):

@@ -30,14 +30,14 @@ class Line:
 
     def __init__(self, form: StandardForm, point: Iterate, dx: Vector, model: float) -> None:
         self._form, self._x, self._dx, self.model = form, point.x, dx, model
-        self._value, self._slope = form.value(point.x), dot(form.gradient(point.x), dx)
+        self._value, self.slope = form.value(point.x), dot(form.gradient(point.x), dx)
         self._noise, self._excesses = _NOISE * (1 + abs(self._value)), dict[float, float]()
 
     def excess(self, length: float) -> float:
         """Return how far the objective lies above its tangent. Raise NotConvexError if it and its slope fall below."""
         if length not in self._excesses:
-            excess = self._form.value(self._x + length * self._dx) - self._value - length * self._slope
-            if excess < -self._noise - _NOISE * abs(self._slope) and self._rise(length) < -self._noise:
+            excess = self._form.value(self._x + length * self._dx) - self._value - length * self.slope
+            if excess < -self._noise - _NOISE * abs(self.slope) and self._rise(length) < -self._noise:
                 raise NotConvexError("the objective shows negative curvature along a step, so it is not convex")
             self._excesses[length] = excess
         return self._excesses[length]
@@ -52,7 +52,7 @@ class Line:
         return is_judged and self._rise(length) <= _MOST_CURVATURE * self.model
 
     def _rise(self, length: float) -> float:
-        return dot(self._form.gradient(self._x + length * self._dx), self._dx) - self._slope
+        return dot(self._form.gradient(self._x + length * self._dx), self._dx) - self.slope
 
 
 def backtrack(form: StandardForm, equations: NewtonEquations, point: Iterate, move: Move) -> Move:
