@@ -46,6 +46,9 @@ _DAMPING_FALL = 0.1, 0.5
 # matrix that is singular to working precision.
 _SOLVED = 0.5
 
+# A step that changes a row by this many times the primal level has a gross error in it.
+_GROSS = 10.0
+
 # The loop takes over again if the damping is at most this share of the model's curvature, and the objective's
 # curvature along the step is at most that many times the model's.
 _UNDAMPED, _AS_PREDICTED = 0.1, 1.5
@@ -89,8 +92,9 @@ class TrustRegion:
         return Line(self._form, point, move.dx, curvature + dot(move.ds**2, point.z / point.s)), curvature
 
     def _rows_slope(self, point: Iterate, move: Move) -> float:
-        """Return the slope of ``(y + dy)'(Ax - b)`` along a move."""
-        return dot(point.y + move.dy, self._form.A @ move.dx)
+        """Return the slope of ``(y + dy)'(Ax - b)`` along a move. A gross error in ``A dx`` earns nothing."""
+        most = _GROSS * self._newton.levels.primal + np.abs(self._form.softness * move.dy)
+        return dot(point.y + move.dy, np.clip(self._form.A @ move.dx, -most, most))
 
     def _model_holds(self, point: Iterate, move: Move) -> bool:
         # The barrier's curvature earns no credit: far along a step that leaves a bound, it is all gone.
@@ -105,16 +109,8 @@ class TrustRegion:
     def _barrier_step(self, point: Iterate, mu: float) -> Move:
         move = Move.along(self._form, point, self._newton.solve(point.aiming_at(mu))).to_boundary(point, _TO_BOUNDARY)
         line, curvature = self._line(point, move)
-        descent = self._rows_slope(point, move) + mu * float(np.sum(move.ds / point.s)) - line.slope
-        if line.drowns(move.primal_length):
-            descent = line.model
-        elif not descent >= _SOLVED * line.model:  # damp to a step of about the size of x
-            self._damping = max(2 * self._damping, point.sizes.dual_residual / max(point.sizes.x, 1.0))
-            self._reject()
-        length, dx = (
-            _searched(line, point, move, mu, min(descent, line.model)),
-            move.dx[: len(self._form.scaling.columns)],
-        )
+        length = _searched(line, point, move, mu, self._descent(line, point, move, mu))
+        dx = move.dx[: len(self._form.scaling.columns)]
         share, damped = length / move.primal_length, self._damping * dot(dx, dx)
         seen = curvature - damped if line.drowns(length) else 2 * line.excess(length) / length / length
         if share < _SHORT and line.excess(move.primal_length) > move.primal_length * curvature:  # not the barrier's cut
@@ -127,6 +123,18 @@ class TrustRegion:
             self._mu = _MU_FALL * mu
         self._rejections = 0
         return move.scaled(share)
+
+    def _descent(self, line: Line, point: Iterate, move: Move, mu: float) -> float:
+        """Return how steeply the merit function falls along Newton's step; or reject a step that is mostly rounding."""
+        if line.drowns(move.primal_length):
+            return line.model
+        descent = self._rows_slope(point, move) + mu * float(np.sum(move.ds / point.s)) - line.slope
+        if not descent >= _SOLVED * line.model:  # damp to a step of about the size of x
+            self._damping = max(2 * self._damping, point.sizes.dual_residual / max(point.sizes.x, 1.0))
+            self._reject()
+        if not descent > 0:
+            raise Breakdown("the step does not lower the merit function")
+        return min(descent, line.model)
 
     def _raise_damping(self, share: float, curvature: float) -> None:
         """Add the damping that would have cut a step to this share, given the model's curvature along it."""
