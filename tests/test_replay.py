@@ -134,6 +134,8 @@ def test_a_folder_is_not_overwritten_unasked(recording, tmp_path):
         record(QP, folder=folder)
     with pytest.raises(ValueError, match="no option"):
         record(QP, folder=folder, overwrite=True, tool=1)
+    with pytest.raises(ValueError, match="strictly feasible start"):
+        record(QP, "K2/LDL/PotentialReduction-paper", folder, overwrite=True)
     assert len(Recording.load(folder)) == len(recording)
     recording[-2:].save(folder, overwrite=True)
     assert [system.mu for system in Recording.load(folder)] == [system.mu for system in recording][-2:]
@@ -255,7 +257,8 @@ def test_a_failure_marks_its_row_and_the_rest_go_on(recording):
     assert "error: KeyError (update in test_replay.py" in str(replayed.table())
     assert replayed.values()["PCG+Fragile"][4] == replayed.values()["jacobi"][4]
     pytest.importorskip("matplotlib")
-    assert replayed.plot().axes[0].get_xlabel() == "μ"
+    (figure := replayed.plot()).draw_without_rendering()
+    assert figure.axes[0].get_position().height > 0.6  # the crosses must not squeeze the axes
 
 
 def test_a_part_that_needs_the_model_gets_it_from_the_folder(tmp_path):

@@ -93,6 +93,7 @@ class _ListsSolvers(ListsWords):
 @click.option("--history", type=int, metavar="SYSTEM", help="Show the residual at each iteration on this system.")
 @click.option("--eigenvalues", is_flag=True, help="Find the extreme eigenvalues of each preconditioned matrix.")
 @click.option("--step-errors", is_flag=True, help="Measure the error in dx.")
+@click.option("--problem", help="The model, for a part that needs it, if FOLDER does not hold it.")
 @click.option("--csv", type=OUTPUT, help="Write a line for each system and solver, with every digit.")
 @click.option("--table", type=OUTPUT, help="Write the summary, as .csv, .md, .tex or .txt.")
 @click.option("--plot", type=OUTPUT, help="Draw a measure against mu, as .png, .pdf, .svg or .eps.")
@@ -126,6 +127,8 @@ def replay(
             recording, solvers, progress=not quiet and sys.stderr.isatty(), **given_options(options)
         )
         _show(replayed, quiet)
+        if options["history"] is not None and not any(trial.history for trial in replayed.trials):
+            print("Warning: there is no history, since no Krylov method iterated on that system", file=sys.stderr)
         if csv:
             replayed.table().save(csv)
         if table:

@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+import warnings
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,11 @@ import scipy.io
 import scipy.sparse as sp
 
 from pdcoo.analysis._sequences.index import INDEX, OWN_FILE, Entry, Index, holds_recording
+from pdcoo.errors import MPSWarning
+from pdcoo.io import write_mps
 from pdcoo.linalg import Matrix, Vector
+
+MODEL = "model.mps"
 
 # Each system has its own copy of these, so that a reader finds them by name alone.
 _NEVER_SHARED = ("matrix", "rhs")
@@ -19,8 +25,8 @@ _NEVER_SHARED = ("matrix", "rhs")
 _CHUNK = 2**16
 
 
-def claim(folder: Path, overwrite: bool) -> None:
-    """Make an empty folder. Only a recording is ever overwritten, and other files in it stay."""
+def require_free(folder: Path, overwrite: bool) -> None:
+    """Raise FileExistsError unless a folder is new or empty, or holds a recording that may be overwritten."""
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} exists, and is not a folder")
     if folder.exists() and any(folder.iterdir()):
@@ -28,6 +34,12 @@ def claim(folder: Path, overwrite: bool) -> None:
             raise FileExistsError(f"{folder} exists, and holds something other than a recording; choose another name")
         if not overwrite:
             raise FileExistsError(f"{folder} holds a recording already; choose another name, or ask to overwrite it")
+
+
+def claim(folder: Path, overwrite: bool) -> None:
+    """Make a folder ready. Of a recording that is overwritten only the files go that a recording can have."""
+    require_free(folder, overwrite)
+    if holds_recording(folder):
         Index(problem="", variant="", is_model=False).write(folder)  # it must never list a file that is gone
         for path in folder.iterdir():
             if OWN_FILE.fullmatch(path.name):
@@ -56,12 +68,15 @@ def verify(folder: Path, index: Index) -> None:
 class Writer:
     """Writes the arrays of one system after another. One that this system or the last has already is not repeated."""
 
-    def __init__(self, folder: Path, index: Index) -> None:
-        self._folder, self._index = folder, index
+    def __init__(self, folder: Path, index: Index, overwrite: bool, model: Any) -> None:
+        require_free(folder, overwrite)
+        self._folder, self._index, self._overwrite, self._model = folder, index, overwrite, model
+        self._has_begun = False
         self._recent: dict[bytes, str] = {}
 
     def add(self, entry: Entry, arrays: dict[str, Any]) -> None:
         """Write a system's files, and only then the index that lists them."""
+        self._begin()
         recent: dict[bytes, str] = {}
         for role, array in arrays.items():
             content = _matrix_market(array)
@@ -75,6 +90,24 @@ class Writer:
         self._recent = recent
         self._index.systems.append(entry)
         self._index.write(self._folder)
+
+    def finish(self, status: str) -> None:
+        self._begin()
+        self._index.status = status
+        self._index.write(self._folder)
+
+    def _begin(self) -> None:
+        """Touch the folder only once there is something to write, so that a solve which is refused leaves it alone."""
+        if self._has_begun:
+            return
+        claim(self._folder, self._overwrite)
+        self._has_begun = True
+        self._index.write(self._folder)
+        if self._model is not None:
+            with suppress(ValueError, MPSWarning), warnings.catch_warnings():  # MPS cannot state every problem
+                warnings.simplefilter("error", MPSWarning)  # under other names it would not be the model
+                write_mps(self._model, self._folder / MODEL)
+                self._index.checksums[MODEL] = checksum(self._folder / MODEL)
 
 
 def _matrix_market(array: Any) -> bytes:

@@ -5,24 +5,19 @@ import os
 import shutil
 import sys
 import tempfile
-import warnings
 import weakref
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pdcoo.analysis._contenders import find_contenders, own_settings
 from pdcoo.analysis._problems import load_problem
-from pdcoo.analysis._sequences.folder import Writer, checksum, claim
+from pdcoo.analysis._sequences.folder import Writer
 from pdcoo.analysis._sequences.index import Index
-from pdcoo.analysis._sequences.recording import MODEL, Recording
+from pdcoo.analysis._sequences.recording import Recording
 from pdcoo.analysis._sequences.tap import Recorder, tapped
 from pdcoo.convex import Problem
-from pdcoo.errors import MPSWarning
-from pdcoo.io import write_mps
 from pdcoo.loops import InteriorPoint
-from pdcoo.prepare.guess import as_start
 from pdcoo.testing._model import parts_needing_model
 from pdcoo.variants import Automatic, build_variant
 
@@ -75,21 +70,14 @@ def record(
     if problem.is_matrix_free:
         raise ValueError("record needs the entries of the matrices, and this problem gives one as a LinearOperator")
     method = _tapped_method(problem, variant, options, recorder, needs_model)
-    method.check_problem(problem)
-    start = as_start(start, problem)
     owner = _Temporary() if folder is None else None
     path = Path(owner.path if owner else folder).absolute()  # type: ignore[arg-type]
     is_model = bool(parts_needing_model(method, method.working_kind(method.kind)))
     index = Index(problem=problem.name, variant=method.variant_name(), is_model=is_model)
-    claim(path, overwrite)
-    index.write(path)
-    if is_model:
-        _write_model(problem, path, index)
-    recorder.writer = Writer(path, index)
+    recorder.writer = Writer(path, index, overwrite, problem if is_model else None)
     result = method.solve(problem, start)
     recorder.flush()
-    index.status = str(result.status)
-    index.write(path)
+    recorder.writer.finish(str(result.status))
     return Recording(path, index, problem, result, owner)
 
 
@@ -126,12 +114,3 @@ def _tapped_method(problem: Problem, variant: Any, options: dict[str, Any], reco
         chosen = build_variant(chosen(**settings | quiet).solve(problem).variant.replace("automatic", "K2/LDL"))
         settings = {name: value for name, value in settings.items() if name in chosen.options()}
     return tapped(chosen, recorder, as_model)(**settings)
-
-
-def _write_model(problem: Any, folder: Path, index: Index) -> None:
-    """Store the problem for the parts that need it, if MPS can state it."""
-    with suppress(ValueError), warnings.catch_warnings():
-        warnings.simplefilter("error", MPSWarning)  # under other names it would not be the model
-        with suppress(MPSWarning):
-            write_mps(problem, folder / MODEL)
-            index.checksums[MODEL] = checksum(folder / MODEL)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
-from pdcoo.analysis._sequences.folder import Reader, claim, verify
+from pdcoo.analysis._sequences.folder import MODEL, Reader, claim, verify
 from pdcoo.analysis._sequences.index import Index
 from pdcoo.analysis._sequences.stored import RecordedSystem
 from pdcoo.analysis._table import Table
@@ -15,8 +15,6 @@ from pdcoo.convex import Problem
 from pdcoo.io import read_mps
 from pdcoo.io.text import printable
 from pdcoo.result import Result
-
-MODEL = "model.mps"
 
 
 class Recording(Sequence[RecordedSystem]):

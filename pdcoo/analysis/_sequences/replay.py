@@ -4,6 +4,7 @@ import numbers
 import os
 import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,8 +94,9 @@ def replay(
     entrants = find_solvers(solvers, kind, options)
     needs_model = [label for label, solver in entrants.items() if _needing_model(solver, kind)]
     model = _model(recording, problem, needs_model[0]) if needs_model else None
-    trials = []
-    for label, solver in entrants.items():
+
+    def run(label: str, solver: Solver) -> list[Trial]:
+        trials = []
         for place, recorded in enumerate(_in_runs(recording, solver, kind, model)):
             if progress:
                 print(f"{label}: system {place + 1} of {len(recording)}\x1b[K", end="\r", file=sys.stderr, flush=True)
@@ -102,6 +104,9 @@ def replay(
             with np.errstate(all="ignore"):  # as in a solve, overflow shows as a breakdown
                 figures = Attempt(solver, Posed(recorded, formulation, test), wishes).run()
             trials.append(Trial(solver=label, system=place, iteration=recorded.iteration, mu=recorded.mu, **figures))
+        return trials
+
+    trials = [trial for label, solver in entrants.items() for trial in solver.conduct(partial(run, label, solver))]
     if progress:
         print("\x1b[K", end="", file=sys.stderr, flush=True)
     return Replay(trials, _caption(recording, formulation, test))
@@ -143,7 +148,7 @@ def _model(recording: Recording, given: Any, label: str) -> Problem:
         )
     if (problem := recording._model() if given is None else load_problem(given)) is None:
         raise IncompatibleError(
-            f"{label} needs the model, which MPS cannot state, so the folder lacks it. Pass problem=."
+            f"{label} needs the model, which MPS cannot state, so the folder lacks it. Pass problem=, or --problem."
         )
     return problem
 

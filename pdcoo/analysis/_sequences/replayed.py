@@ -57,7 +57,9 @@ class Replay:
         """Return each solver's values of a measure on the systems; NaN where it has not solved one."""
         _require_measure(measure)
         return {
-            solver: np.array([getattr(t, measure) if t.outcome == "solved" else math.nan for t in self._of(solver)])
+            solver: np.array(
+                [getattr(t, measure) if t.solves and t.outcome == "solved" else math.nan for t in self._of(solver)]
+            )
             for solver in self.solvers
         }
 
@@ -119,22 +121,25 @@ class Replay:
         return saved(figure, path)
 
     def _draw_against_mu(self, axes: Any, measure: str) -> None:
-        has_steps, drawn = any(trial.iteration for trial in self.trials), []
+        shown = [trial for trial in self.trials if trial.iteration] or self.trials
+        values = np.array(
+            [getattr(t, measure) / (t.solves if measure in _SUMS else 1) if t.solves else np.nan for t in shown]
+        )
+        mu, failed = np.array([t.mu for t in shown]), np.array([t.outcome != "solved" for t in shown])
+        if (mu > 0).any():
+            axes.set_xscale("log", nonpositive="mask")
+        if (values > 0).any():
+            axes.set_yscale("log", nonpositive="mask")
+            values[values <= 0] = np.nan
         for k, solver in enumerate(self.solvers):
-            trials = [trial for trial in self._of(solver) if trial.iteration or not has_steps]
-            mu, failed = np.array([t.mu for t in trials]), np.array([t.outcome != "solved" for t in trials], bool)
-            values = np.array([getattr(t, measure) / max(t.solves * (measure in _SUMS), 1) for t in trials], float)
-            was_measured = np.array([t.solves > 0 for t in trials], bool)
-            axes.plot(mu, np.where(was_measured, values, np.nan), label=literal(solver), **look(k))
-            crosses = {"color": look(k)["color"], "linestyle": "", "marker": "x", "markersize": 9, "clip_on": False}
-            axes.plot(mu[failed & was_measured], values[failed & was_measured], **crosses)
-            broken = mu[failed & ~was_measured]  # with no value to show, these go on the upper edge
-            axes.plot(broken, np.ones(len(broken)), transform=axes.get_xaxis_transform(), **crosses)
-            drawn += list(zip(mu[was_measured], values[was_measured], strict=True))
-        if any(trial.outcome != "solved" for trial in self.trials):
+            own = np.array([trial.solver == solver for trial in shown])
+            axes.plot(mu[own], values[own], label=literal(solver), **look(k))
+            cross = {"color": look(k)["color"], "linestyle": "", "marker": "x", "markersize": 9, "in_layout": False}
+            axes.plot(mu[own & failed], values[own & failed], **cross)
+            broken = mu[own & failed & np.isnan(values)]  # with no value to show, these go on the upper edge
+            axes.plot(broken, np.ones(len(broken)), transform=axes.get_xaxis_transform(), clip_on=False, **cross)
+        if failed.any():
             axes.plot([], [], "kx", label="not solved")
-        for setter, values in zip((axes.set_xscale, axes.set_yscale), np.reshape(drawn, (-1, 2)).T, strict=True):
-            setter("log" if (values > 0).any() else "linear")
         axes.invert_xaxis()
         axes.set(xlabel="μ", ylabel=MEASURES[measure][1])
         axes.set_title(literal(self.caption.replace(". ", ".\n")), loc="left", fontsize="small")
