@@ -365,7 +365,7 @@ class Woodbury(pdcoo.Preconditioner):
 
 
 class FewIterations(pdcoo.Solver):
-    accepts, is_iterative = frozenset({Kind.POSITIVE_DEFINITE}), True
+    accepts = frozenset({Kind.POSITIVE_DEFINITE})
 
     def __init__(self):
         super().__init__()

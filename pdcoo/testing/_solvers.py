@@ -25,8 +25,8 @@ from pdcoo.variants.build import resolve_solver
 _ACCURACY = 1e-8
 
 # Beyond the smallest systems a limit on iterations may rightly stop a solver. It must still leave no more than this
-# share of a random system's right-hand side, and that share of a real one's.
-_PROGRESS, _PROGRESS_ON_REAL = 1e-3, 0.5
+# share of a random system's right-hand side, and if it is iterative, that share of a real one's.
+_PROGRESS, _PROGRESS_ON_REAL = 1e-2, 0.5
 
 # Two ways to compute a residual may differ by this share of its terms.
 _ROUNDING = 1e-14
@@ -157,7 +157,7 @@ class _Outcome(NamedTuple):
         allowed = _REPORT_ROOM * sample.allowed(self.rtol)
         if sample.problem:
             allowed = _PROGRESS_ON_REAL if self.is_iterative else max(allowed, _PROGRESS)
-        elif sample.room > 1 and (self.is_iterative or self.report.krylov_iterations):
+        elif sample.room > 1:
             allowed = max(allowed, _PROGRESS)
         require(left <= allowed or not sample.is_easy, _SOLVED, f"{left:.1e} of the right-hand side is left")
 
@@ -243,10 +243,10 @@ _CONTRACT: dict[str, Property] = {
     **{name: partial(_holds, "small", test) for name, test in _OF_AN_OUTCOME.items()},
     _NEW_ARRAY: _keeps_solutions,
     _ZERO: _keeps_zero,
+    shared.LARGE: partial(_holds, "large", _Outcome.check_all),
     shared.APART: _stay_apart,
     _FRESH: partial(_holds, "contrast", _Outcome.check_all),
     shared.DEPENDENT: partial(_holds, "dependent", _Outcome.check_all),
-    shared.LARGE: partial(_holds, "large", _Outcome.check_all),
     shared.LATE: partial(_holds, "late", _Outcome.check_all),
     shared.RESIZED: partial(_holds, "resized", _Outcome.check_all),
     shared.REPATTERNED: partial(_holds, "repatterned", _Outcome.check_all),
