@@ -283,7 +283,7 @@ def test_the_command_takes_a_users_file_and_writes_everything(tmp_path):
         (["gallery:obstacel(3)", "--variants", "K2"], "Did you mean 'obstacle'"),
         (["gallery:obstacle(open('x'))", "--variants", "K2"], "plain values"),
         (["gallery:obstacle()", "--variants", "K2"], "points"),
-        ([SMALL, "--variants", "K3/LDL"], "K3 does not work with LDL"),
+        ([SMALL, "--variants", "K2/LSMR"], "K2 does not work with LSMR"),
         ([SMALL, "--variants", "K2", "K2"], "two variants"),
         ([SMALL, "--variants", "K2:self=1"], "no option 'self'"),
         ([SMALL, "--variants", "K2:toll=1"], "Did you mean 'tol'"),
