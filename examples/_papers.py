@@ -10,9 +10,26 @@ import scipy.sparse as sp
 
 import pdcoo
 from pdcoo.analysis import Table, compare
+from pdcoo.loops import IPPMMPaper
 
 # The papers' tables describe the problems as they stand.
 AS_PUBLISHED = {"presolve": False}
+
+
+class AuthorsRate(IPPMMPaper):
+    """Algorithm PEU as in its authors' code: the rate is from the predictor's target, and 2/3 stands for 1/3."""
+
+    target = 0.0
+
+    def centring_target(self, newton, point, parameters, predictor):
+        self.target = super().centring_target(newton, point, parameters, predictor)
+        return self.target
+
+    def update_regularization(self, newton, previous, move, point, parameters):
+        rate = np.clip(abs(self.target - point.mu) / max(self.target, point.mu), 0.1, 0.9) if point.mu else 0.9
+        rho = parameters.rho * (1 - rate * (2 / 3 if parameters.x_misses else 1))
+        delta = parameters.delta * (1 - rate * (2 / 3 if parameters.y_misses else 1))
+        return replace(parameters, rho=max(rho, parameters.floor), delta=max(delta, parameters.floor))
 
 
 class Experiment:
@@ -74,7 +91,7 @@ class Experiment:
 
 def run(problem, variant, **options):
     """Return the result, or None unless the loop's own test has ended the run."""
-    result = pdcoo.solve(problem, variant=variant, **({"time_limit": 300} | AS_PUBLISHED | options))
+    result = pdcoo.solve(problem, variant=variant, **({"time_limit": 60} | AS_PUBLISHED | options))
     if result.status in ("optimal", "stopped"):
         return result
     error = max(result.primal_residual, result.dual_residual, result.gap)

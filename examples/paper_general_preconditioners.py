@@ -17,9 +17,9 @@ else:
 
 
 def as_published(problem, variant, **options):
-    """Run the paper's loop with its inner rule. Dropped columns leave nothing behind."""
+    """Run the authors' loop with the paper's inner rule. Dropped columns leave nothing behind."""
     return run(
-        problem, f"{variant}/IPPMM-paper", tol=1e-6, inner_rule="GeneralPaper", drop_keep_diagonal=False, **options
+        problem, f"{variant}/AuthorsRate", tol=1e-6, inner_rule="GeneralPaper", drop_keep_diagonal=False, **options
     )
 
 

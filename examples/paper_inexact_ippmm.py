@@ -8,25 +8,15 @@ from _published import IPPMM_1, IPPMM_2, IPPMM_3, IPPMM_4, IPPMM_5
 
 import pdcoo
 from pdcoo.analysis import Table, record, replay
-from pdcoo.loops import IPPMMPaper
 
 CG, MINRES = "K1/PCG+sparsified-paper", "K2/MINRES+block-diag+sparsified-paper"
 
 
-class AuthorsRate(IPPMMPaper):
-    """Algorithm PEU as in its authors' code: the rate is from the predictor's target, and 2/3 stands for 1/3."""
-
-    target = 0.0
-
-    def centring_target(self, newton, point, parameters, predictor):
-        self.target = super().centring_target(newton, point, parameters, predictor)
-        return self.target
+class FollowingMu(pdcoo.IPPMM):
+    """Remark 1's choice: both penalties are mu, up to 1."""
 
     def update_regularization(self, newton, previous, move, point, parameters):
-        rate = np.clip(abs(self.target - point.mu) / max(self.target, point.mu), 0.1, 0.9) if point.mu else 0.9
-        rho = parameters.rho * (1 - rate * (2 / 3 if parameters.x_misses else 1))
-        delta = parameters.delta * (1 - rate * (2 / 3 if parameters.y_misses else 1))
-        return replace(parameters, rho=max(rho, parameters.floor), delta=max(delta, parameters.floor))
+        return replace(parameters, rho=min(point.mu, 1), delta=min(point.mu, 1))
 
 
 def as_published(problem, loop="IPPMM-paper", solver=None, **options):
@@ -45,10 +35,10 @@ else:
     collections = {"random LPs": medium, "gallery QPs": quadratic}
     showcase, small = linear_program(600, 300, dense_columns=20), medium["LP"]
 
-# Remark 1: with C fixed, the spectrum is bounded if delta follows mu. The default loop's is tiny from the start.
+# Remark 1: with C fixed, the spectrum is bounded if delta follows mu.
 rows = []
-for loop in ("IPPMM-paper", "IPPMM"):
-    recording = record(small, f"K1/LDL/{loop}", tol=1e-8, presolve=False, iterations=slice(1, None))
+for loop in ("FollowingMu", "IPPMM-paper"):
+    recording = record(small, f"K1/LDL/{loop}", tol=1e-8, presolve=False, iterations=slice(2, None))
     stride = len(recording) // 4
     recording = recording[(len(recording) - 1) % stride :: stride]
     trials = replay(recording, ["PCG+sparsified-paper"], drop_threshold=10, drop_tuning=False, eigenvalues=True).trials
@@ -75,15 +65,12 @@ rows = []
 for name, problems in collections.items():
     for tol in (1e-4, 1e-6, 1e-8):
         row, published = [name, f"{tol:.0e}"], IPPMM_3.get((name, tol))
-        for loop, solvers in (("IPPMM-paper", None), ("AuthorsRate", None), ("IPPMM", ("K1/PCG", "K2/MINRES"))):
-            results = (
-                as_published(p, loop, solvers and solvers[not p.has_diagonal_hessian], tol=tol, time_limit=10)
-                for p in problems.values()
-            )
+        for loop in ("IPPMM-paper", "AuthorsRate"):
+            results = (as_published(problem, loop, tol=tol, time_limit=10) for problem in problems.values())
             ended = [counts(result) for result in results if result]
             row.append(beside((f"{len(ended)} of {len(problems)}", *map(sum, zip(*ended, strict=True)))))
         rows.append([*row, beside(published or "-")])
-columns = ["Collection", "tol", "PEU as printed", "The code's rate", "pdcoo's defaults", "Published"]
+columns = ["Collection", "tol", "PEU as printed", "The code's rate", "Published"]
 experiment.show("table-3", Table(columns, rows, "Table 3: runs ended / their steps / their Krylov iterations"))
 
 # Table 5, on the twelfth system as in the paper

@@ -48,10 +48,12 @@ def test_the_inexact_ippmm_paper(run, tmp_path):
     assert "failed" not in "".join(lines)
     assert [row[2][:6] for row in cells(lines, ("random LPs", "gallery QPs"))] == ["1 of 1"] * 6
     remark = {
-        name: [[*map(float, row[3:])] for row in rows] for name, rows in groupby(cells(lines, "IPPMM"), itemgetter(0))
+        name: [[*map(float, row[3:])] for row in rows]
+        for name, rows in groupby(cells(lines, ("IPPMM", "Following")), itemgetter(0))
     }
     assert all(1 <= largest <= bound for rows in remark.values() for largest, bound in rows)
-    assert 1e3 * max(remark["IPPMM-paper"])[0] < max(remark["IPPMM"])[0]
+    bounds = [bound for _, bound in remark["FollowingMu"][1:]]
+    assert max(bounds) < 100 * min(bounds)
 
 
 def test_the_general_preconditioners_paper(run, tmp_path):

@@ -101,3 +101,13 @@ def test_icf_leaves_a_dense_column_out(options):
     check_result(problem, result, 1e-8)
     assert result.status == "optimal"
     assert max(record.factor_nonzeros for record in result.history) < 10 * m
+
+
+def test_a_subclass_of_k1_that_may_rely_on_a_diagonal_hessian_gets_only_those():
+    class Diagonal(pdcoo.K1):
+        def recover_step(self, equations, rhs, solution):
+            dx = (equations.A.T @ solution - equations.eliminate_bounds(rhs)) / equations.G.diagonal()
+            return equations.complete(rhs, dx, solution)
+
+    with pytest.raises(IncompatibleError, match="needs a diagonal Q"):
+        pdcoo.solve(known_problem(4, hessian="full").problem, formulation=Diagonal)

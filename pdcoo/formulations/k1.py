@@ -1,5 +1,7 @@
 """The normal equations."""
 
+from typing import Any
+
 from pdcoo.convex import Problem
 from pdcoo.core import Formulation, Kind, NewtonEquations, Residual, SchurComplement, Step, once_per_iteration
 from pdcoo.errors import NeedsEntries
@@ -27,6 +29,12 @@ class K1(Formulation):
     names = ("K1", "normal equations")
     kind = Kind.POSITIVE_DEFINITE
     _has_diagonal_c = True
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Have a subclass that rewrites a step of the elimination say so itself, if it takes any Hessian."""
+        super().__init_subclass__(**keywords)
+        if vars(cls).keys() & Formulation.__abstractmethods__ and "needs_diagonal_hessian" not in vars(cls):
+            cls.needs_diagonal_hessian = True
 
     @classmethod
     def check_problem(cls, problem: Problem) -> None:
