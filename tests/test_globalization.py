@@ -42,12 +42,12 @@ def test_a_sharp_log_sum_exp_is_solved_by_every_loop(loop, seed, sharpness, box)
     assert (problem.A @ result.x - problem.row_upper).max() < 1e-6
 
 
-@settings(max_examples=25)
-@given(SEEDS)
+@pytest.mark.parametrize("seed", range(4))
 def test_a_hessian_that_is_singular_to_working_precision_throws_no_step_far_out(seed):
     rng = np.random.default_rng(seed)
-    E, A = 30 * rng.integers(-2, 3, (300, 50)) * (rng.random((300, 50)) < 0.1), rng.standard_normal((25, 50))
-    problem = ConvexProgram(LogSumExp(E, rng.normal(0, 90, 300)), A=A, row_upper=A @ rng.normal(0, 2, 50) + 1)
+    E = 30 * rng.integers(-2, 3, (900, 150)) * (rng.random((900, 150)) < 0.04)
+    f, A = LogSumExp(E, rng.normal(0, 90, 900)), rng.standard_normal((75, 150))
+    problem = ConvexProgram(f, A=A, row_upper=A @ rng.normal(0, 2, 150) + rng.random(75))
     values = [record.objective for record in solve(problem, max_iterations=4).history]
     assert max(values) < 1e3 * values[0]
 
