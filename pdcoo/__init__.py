@@ -35,7 +35,7 @@ from pdcoo.result import Record, Result, Status
 from pdcoo.solvers import CPCG, GMRES, LDL, LSMR, LU, MINRES, MUMPS, PCG
 from pdcoo.variants import Automatic, Workspace, build_variant, solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AMG",
