@@ -98,3 +98,19 @@ for problem in pdcoo.gallery.two_stage(2), pdcoo.gallery.rand(40, 14):
     problems = pdcoo.gallery.two_stage(2), pdcoo.gallery.rand(40, 14)
     expected = [pdcoo.solve(problem).objective for problem in problems for _ in range(5)]
     assert [*map(float, run(program, NUMBA_DISABLE_JIT="1").stdout.split())] == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_compile_command_reaches_every_kernel():
+    program = """
+import sys
+from pdcoo.cli._compile import _exercise
+from pdcoo.linalg._cache import KernelCache
+_exercise()
+for module in [module for name, module in sys.modules.items() if name.startswith("pdcoo.")]:
+    for name, value in vars(module).items():
+        if isinstance(getattr(value, "_cache", None), KernelCache):
+            print(name, len(value.signatures))
+"""
+    counts = [line.split() for line in run(program).stdout.splitlines()]
+    assert len(counts) > 50
+    assert [name for name, count in counts if count == "0"] == []

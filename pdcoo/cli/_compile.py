@@ -18,6 +18,7 @@ _VARIANTS = (
     "K1/LDL",
     "K1x/LDL",
     "K2.5/MINRES",
+    "K3/LDL",
     "K3/GMRES",
     "K3.5/CPCG",
     "K2/LDL-extended",
@@ -28,6 +29,9 @@ _VARIANTS = (
     "K2/LDL/PDCO",
     "K2/LDL/PotentialReduction",
 )
+
+# Enough for a factorization to be worth a second thread.
+_DENSE_ROWS = 700
 
 
 @click.command("compile")
@@ -48,10 +52,20 @@ def _used() -> list[tuple[str, bytes]]:
     return [(name, content) for name in _cache.KernelCache.used if (content := _cache.read(name))]
 
 
+def _dense() -> pdcoo.QuadraticProgram:
+    """Return a problem whose normal equations are formed as a dense product, and factorized on several threads."""
+    A = np.random.default_rng(0).random((_DENSE_ROWS, _DENSE_ROWS))
+    return pdcoo.QuadraticProgram(np.ones(_DENSE_ROWS), A=A, row_lower=1, lower=0)
+
+
 def _exercise() -> None:
     linear, quadratic = gallery.two_stage(3), gallery.rand(20, 12)
     pdcoo.solve(quadratic, start=pdcoo.solve(quadratic))
     pdcoo.solve(gallery.obstacle(40))
+    # Presolve takes out the last row, so that a start is reduced and a solution restored.
+    reducible = pdcoo.QuadraticProgram(c=[-3, -5], Q=np.eye(2), A=[[1, 2], [3, 1], [1, 0]], row_upper=[8, 9, 2])
+    pdcoo.solve(reducible, start=pdcoo.solve(reducible))
+    pdcoo.solve(_dense(), variant="K1/LDL", threads=2, max_iterations=1)
     pdcoo.solve(pdcoo.QuadraticProgram(c=[1, 1], A=[[1, 2], [2, 1], [-1, -1]], row_upper=[1, 1, -1]))
     pdcoo.solve(pdcoo.ConvexProgram(Entropy(np.ones(3)), A=np.ones((1, 3)), row_lower=1, row_upper=1, lower=0))
     for variant in _VARIANTS:
