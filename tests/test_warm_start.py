@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import pdcoo
 from pdcoo import solve
 from pdcoo.linalg import SupernodalLDL
-from pdcoo.objectives import Entropy
+from pdcoo.objectives import Entropy, Linear
 from pdcoo.testing import check_result, known_problem
 from pdcoo.testing.strategies import known_problems
 
@@ -109,6 +109,13 @@ def test_a_workspace_takes_new_matrices_and_new_kinds_of_bounds():
         workspace.update(**data)
         assert workspace.solve().objective == pytest.approx(expected.objective, rel=1e-6)
         check_result(workspace.problem, workspace.result, 1e-8)
+
+
+def test_a_workspace_takes_a_new_objective():
+    workspace = pdcoo.Workspace(pdcoo.ConvexProgram(Entropy() + Linear([1, 2]), lower=0))
+    workspace.solve()
+    workspace.update(fun=Entropy() + Linear([2, -1]))
+    assert workspace.solve().x == pytest.approx(np.exp([-3, 0]), rel=1e-4)
 
 
 @pytest.mark.parametrize(

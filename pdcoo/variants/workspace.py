@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdcoo import _arrays
-from pdcoo.convex import Problem
+from pdcoo.convex import ConvexProgram, Problem
 from pdcoo.problem import QuadraticProgram, _freeze
 from pdcoo.result import Result
 from pdcoo.variants.solving import make_variant
@@ -56,7 +56,8 @@ class Workspace:
         """Change some of the problem's data, named as in its constructor.
 
         New ``c``, ``offset``, ``row_lower``, ``row_upper``, ``lower`` and ``upper`` cost next to nothing. New matrices
-        are checked again, and keep the analysis if they keep their sparsity.
+        are checked again, and keep the analysis if they keep their sparsity. An objective as ``fun`` replaces all
+        three functions of a `ConvexProgram`.
 
         Raises
         ------
@@ -67,6 +68,8 @@ class Workspace:
         if isinstance(problem, QuadraticProgram) and data.keys() <= {"c", "offset", *_MISSING}:
             self.problem = _with_vectors(problem, data)
             return
+        if isinstance(problem, ConvexProgram) and not callable(data.get("fun", problem.fun)):
+            data = {"jac": None, "hess": None} | data  # an objective brings its own
         try:
             changed = replace(problem, **data)
         except TypeError as error:
