@@ -155,6 +155,7 @@ class Short(Quartic):
         (lambda: Linear([1, 2]) + Entropy() + LogSumExp(M), "sizes differ: 2 and 3"),
         (lambda: -2 * Entropy(), "weight must not be negative"),
         (lambda: Linear(1) - Entropy(), "weight must not be negative"),
+        (lambda: Entropy() - Linear(1), r"add Linear\(-c\)"),
         (lambda: np.nan * Entropy(), "weight must be one finite number"),
         (lambda: np.ones(2) * Entropy(), "weight must be one finite number"),
         (lambda: Entropy() / 0, "divisor must be positive"),

@@ -87,7 +87,10 @@ class Objective(ABC):
         if isinstance(weight, Objective):
             return NotImplemented
         if (factor := _arrays.as_scalar("a weight", weight)) < 0:
-            raise ValueError(f"a weight must not be negative, or the objective is not convex; it is {factor:g}")
+            raise ValueError(
+                f"a weight must not be negative, since that makes a curved term concave; it is {factor:g}. "
+                "To subtract a linear term, add Linear(-c)"
+            )
         terms = [(factor * own, term) for own, term in self._terms() if factor]  # 0 times infinity would be NaN
         return _Sum(terms, factor * self._constant(), self.size)
 
