@@ -62,7 +62,7 @@ def test_watching_changes_nothing_and_the_users_callback_still_runs():
     assert np.array_equal(spectra.result.x, pdcoo.solve(problem, variant="K2/CPCG").x)
     assert [step.iteration for step in spectra.steps] == list(range(1, len(seen)))
     assert [step.mu for step in spectra.steps] == [now.record.mu for now in seen[:-1]]
-    assert list(spectra.steps[0].conditions) == ["K1x", "K2", "K2.5", "K3", "K3.5"]  # K1 cannot take this Q
+    assert list(spectra.steps[0].conditions) == ["K1", "K1x", "K2", "K2.5", "K3", "K3.5"]
     assert (abs(spectra.steps[0].preconditioned.values - 1) < 1e-4).sum() >= 15
 
 

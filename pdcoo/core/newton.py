@@ -236,9 +236,11 @@ class NewtonEquations:
 
     def residual(self, rhs: Residual, step: Step) -> Residual:
         """Return what a step leaves of a right-hand side."""
-        (dx, dy, dz), A, (m, n) = step, self.constraints.A, self.constraints.shape
-        images, out = (self.H @ dx, A.T @ dy, A @ dx), (np.empty(n), np.empty(m), np.empty(len(self.s)))
-        _bounds.take_off(self.constraints._sides, self.s, self.z, self.delta, rhs[:], (dx, dy, dz), images, out)
+        (dx, dy, dz), A, (m, n), k = step, self.constraints.A, self.constraints.shape, len(self.s)
+        images, out = (self.H @ dx, A.T @ dy, A @ dx), (np.empty(n), np.empty(m), np.empty(k))
+        given, delta = (_spread(rhs[0], n), _spread(rhs[1], m), _spread(rhs[2], k)), _spread(self.delta, m)
+        parts = np.asarray(dx, float), np.asarray(dy, float), np.asarray(dz, float)
+        _bounds.take_off(self.constraints._sides, self.s, self.z, delta, given, parts, images, out)
         return Residual(*out)
 
     def split(self, vector: Vector) -> tuple[Vector, Vector, Vector]:
@@ -252,6 +254,13 @@ class NewtonEquations:
         return Residual(
             np.zeros(n) if dual is None else dual, np.zeros(m) if primal is None else primal, np.zeros(len(self.s))
         )
+
+
+def _spread(value: Vector | float, size: int) -> Vector:
+    """Return a vector for a kernel, from what NumPy would broadcast to one."""
+    if type(value) is np.ndarray and value.shape == (size,):
+        return value
+    return np.zeros(size) + value
 
 
 def once_per_iteration(function: Callable[[NewtonEquations], T]) -> Callable[[NewtonEquations], T]:

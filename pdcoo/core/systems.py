@@ -229,7 +229,7 @@ class SaddlePoint(LinearSystem):
 
     @lazy
     def _assembled(self) -> Matrix:
-        if self.E.has_entries and self.B.has_entries:
+        if self.E.has_entries and self.B.has_entries and not isinstance(self.F, Matrix):
             return self.B._bordered(self.E, self.F)
         return block([[-self.E, self.B.T], [self.B, self.F]])
 

@@ -182,6 +182,7 @@ class StandardForm:
 
     def evaluate(self, x: Vector, y: Vector, s: Vector, z: Vector) -> Iterate:
         """Return the iterate with these values, and with its objective and residuals."""
+        x, y = np.asarray(x, float), np.asarray(y, float)
         gradient, Ax, (m, n) = self.gradient(x), self.A @ x, self.constraints.shape
         if is_soft := self._data.softness is not None:
             Ax = Ax + self.softness * y
