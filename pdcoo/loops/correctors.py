@@ -44,11 +44,14 @@ _ITERATION = 5.0
 # network problems. Only steps that are blocked pay for it.
 _SAVINGS = (0.4, 0.2, 0.12, 0.08, 0.05, 0.03, 0.02, 0.01)
 
+# Under a Krylov method a corrector costs half an iteration. It pays after a step this short: more tend to follow.
+_BLOCKED, _WHEN_BLOCKED = 0.1, 2
+
 
 def affordable_correctors(newton: NewtonSolver) -> int:
-    """Return how many correctors cost less than the iterations that they save. A Krylov method gets none."""
+    """Return how many correctors cost less than the iterations that they save. A Krylov method gets few."""
     if (flops := newton.solver.factor_flops) is None:
-        return 0
+        return _WHEN_BLOCKED if newton._previous_length < _BLOCKED else 0
     A = newton.form.A
     corrector = INTERPRETER + SUBSTITUTION * newton.solver.factor_nonzeros + _VARIABLE * A.shape[1] + _ENTRY * A.nnz
     share = corrector / (_ITERATION * corrector + FLOP * flops)

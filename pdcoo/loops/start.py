@@ -67,10 +67,11 @@ def starting_point(form: StandardForm, newton: NewtonSolver, is_near: bool = Fal
     """
     if not form.is_quadratic:
         return _regularized(lambda delta: _inside(form, newton, delta))
-    if is_near and form.guess is not None and form.guess.y is not None and len(form.bounds):
+    if is_near and (guess := form.guess) is not None and guess.y is not None and len(form.bounds):
         with suppress(Breakdown):
-            if predicted := predicted_start(form, newton, form.guess):
+            if predicted := predicted_start(form, newton, guess):
                 return predicted
+        return _regularized(lambda delta: _least_squares(form, newton, delta, is_near))
     cold = _regularized(lambda delta: _least_squares(form, newton, delta, is_near))
     return cold if form.guess is None else warm_start(form, form.guess, cold)
 
