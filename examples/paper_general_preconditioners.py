@@ -68,7 +68,7 @@ KEPT = {
 rows = []
 for generator in (pdcoo.gallery.poisson_control, pdcoo.gallery.convection_diffusion_control):
     for cells in (32, 64, 128) if experiment.is_full else (8,):
-        results = [run(generator(cells), variant, tol=1e-6, **options) for variant, options in KEPT.values()]
+        results = [run(generator(cells), name, tol=1e-6, drop_threshold=0, **more) for name, more in KEPT.values()]
         rows.append([generator.__name__, cells, *(beside(counts(result)) for result in results)])
 caption = "Tables 5 and 6: steps / MINRES iterations, by how much of the Hessian is kept"
 experiment.show("table-5", Table(["Problem", "Cells", *KEPT], rows, caption))
