@@ -66,12 +66,15 @@ rows = []
 for name, problems in collections.items():
     for tol in (1e-4, 1e-6, 1e-8):
         row, published = [name, f"{tol:.0e}"], IPPMM_3.get((name, tol))
-        for loop in ("IPPMM-paper", "AuthorsRate"):
-            results = (as_published(problem, loop, tol=tol, time_limit=10) for problem in problems.values())
+        for loop, solvers in (("IPPMM-paper", None), ("AuthorsRate", None), ("IPPMM", ("K1/PCG", "K2/MINRES"))):
+            results = (
+                as_published(p, loop, solvers and solvers[not p.has_diagonal_hessian], tol=tol, time_limit=10)
+                for p in problems.values()
+            )
             ended = [counts(result) for result in results if result]
             row.append(beside((f"{len(ended)} of {len(problems)}", *map(sum, zip(*ended, strict=True)))))
         rows.append([*row, beside(published or "-")])
-columns = ["Collection", "tol", "PEU as printed", "The code's rate", "Published"]
+columns = ["Collection", "tol", "PEU as printed", "The code's rate", "pdcoo's defaults", "Published"]
 experiment.show("table-3", Table(columns, rows, "Table 3: runs ended / their steps / their Krylov iterations"))
 
 # Table 5, on the twelfth system as in the paper
