@@ -120,6 +120,20 @@ def race(files, ours, peers, tol, limit):
     return shares, sizes
 
 
+def plot(points, path):
+    """Draw pdcoo's time over each peer's against the size. `points` has pairs of the two for each peer."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(2.6 * len(points) + 0.6, 3), layout="constrained")
+    panels = figure.subplots(1, len(points), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, (name, pairs) in zip(panels, points.items(), strict=True):
+        axes.loglog(*zip(*pairs, strict=True), ".", alpha=0.6)
+        axes.axhline(1, color="black", linewidth=0.8)
+        axes.set(title=name, xlabel="Entries in A and Q")
+    panels[0].set_ylabel("pdcoo's time over the peer's")
+    figure.savefig(path, dpi=110)
+
+
 def main():
     """Print the times, and then the summary."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -127,6 +141,7 @@ def main():
     parser.add_argument("--peers", nargs="*", choices=list(SOLVERS)[1:], default=list(SOLVERS)[1:])
     parser.add_argument("--tol", type=float, default=1e-8)
     parser.add_argument("--limit", type=float, default=60.0, help="seconds for each solve")
+    parser.add_argument("--plot", type=Path, help="draw the ratios against the size into this file")
     arguments = parser.parse_args()
     if not (files := sorted(arguments.folder.glob("*.[mqMQ][pP][sS]*"))):
         parser.error(f"there is no MPS or QPS file in {arguments.folder}")
@@ -144,6 +159,10 @@ def main():
         for least, most in pairwise(BANDS):
             if band := [file for file in files if least <= sizes[file] < most]:
                 print(f"{'':9} from {least:,} entries: {compared(ours, peer, band)}")
+    if arguments.plot:
+        both = {peer: ours.seconds.keys() & peer.seconds.keys() for peer in peers}
+        points = {p.name: [(sizes[f], ours.seconds[f] / p.seconds[f]) for f in both[p]] for p in peers if both[p]}
+        plot(points, arguments.plot)
     if shares:
         split = zip(TASKS, np.mean(shares, axis=0), strict=True)
         print("pdcoo's time, on average:", ", ".join(f"{task} {share:.0%}" for task, share in split))
