@@ -91,7 +91,7 @@ class Experiment:
 
 def run(problem, variant, **options):
     """Return the result, or None unless the loop's own test has ended the run."""
-    result = pdcoo.solve(problem, variant=variant, **({"time_limit": 60} | AS_PUBLISHED | options))
+    result = pdcoo.solve(problem, variant=variant, **({"time_limit": 300} | AS_PUBLISHED | options))
     if result.status in ("optimal", "stopped"):
         return result
     error = max(result.primal_residual, result.dual_residual, result.gap)

@@ -57,7 +57,7 @@ for name, problem in medium.items():
 columns = ["Problem", "CG, PEU as printed", "CG, the code's rate", "MINRES, the code's rate"]
 experiment.show("table-1", Table(columns, rows, "Table 1: steps / Krylov iterations"))
 for table, problems, published in ((2, quadratic, IPPMM_2), (4, large, IPPMM_4)):
-    ours = {name: counts(as_published(problem, "AuthorsRate", time_limit=300)) for name, problem in problems.items()}
+    ours = {name: counts(as_published(problem, "AuthorsRate")) for name, problem in problems.items()}
     rows = [[name, beside(figures, published.get(name))] for name, figures in ours.items()]
     experiment.show(f"table-{table}", Table(["Problem", "Steps / Krylov iterations"], rows, f"Table {table}"))
 

@@ -38,9 +38,9 @@ experiment.show("table-4.2", Table(["Condition", *RULES], rows, "Tables 4.2 and 
 rows, first = [], None
 for name, theirs in THESIS_PRECONDITIONERS.items():
     results = [bounded(problem, name, AD1()) for problem in problems]
-    seconds = sum(result.timings.total for result in results) if counts(*results) else math.inf
+    seconds = sum(result.timings.total for result in results) if counts(*results) else None
     first = first or seconds
-    rows.append([name, beside(counts(*results), published(theirs[:2])), beside(seconds / first, published(theirs[2]))])
+    rows.append([name, beside(counts(*results), published(theirs[:2])), beside(seconds and seconds / first, published(theirs[2]))])
 experiment.show("table-4.4", Table(["Preconditioner", "Steps / CG iterations", "Time over ICF's"], rows, "Table 4.4"))
 
 # Table 4.7, with the settings of section 4.2.10
