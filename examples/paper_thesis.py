@@ -40,7 +40,8 @@ for name, theirs in THESIS_PRECONDITIONERS.items():
     results = [bounded(problem, name, AD1()) for problem in problems]
     seconds = sum(result.timings.total for result in results) if counts(*results) else None
     first = first or seconds
-    rows.append([name, beside(counts(*results), published(theirs[:2])), beside(seconds and seconds / first, published(theirs[2]))])
+    ratio = beside(seconds and seconds / first, published(theirs[2]))
+    rows.append([name, beside(counts(*results), published(theirs[:2])), ratio])
 experiment.show("table-4.4", Table(["Preconditioner", "Steps / CG iterations", "Time over ICF's"], rows, "Table 4.4"))
 
 # Table 4.7, with the settings of section 4.2.10
