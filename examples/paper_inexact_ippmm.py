@@ -19,6 +19,14 @@ class FollowingMu(pdcoo.IPPMM):
         return replace(parameters, rho=min(point.mu, 1), delta=min(point.mu, 1))
 
 
+class Uncapped(pdcoo.preconditioners.SparsifiedPaper):
+    """Lets a solve run past the paper's 100 iterations, where all counts would be equal."""
+
+    def update(self, system):
+        super().update(system)
+        self.patience = 1000
+
+
 def as_published(problem, loop="IPPMM-paper", solver=None, **options):
     """Run CG where Q is diagonal, and MINRES elsewhere."""
     solver = solver or (CG if problem.has_diagonal_hessian else MINRES)
@@ -87,15 +95,15 @@ options = {
 twelfth = record(showcase, f"{CG}/AuthorsRate", iterations=12, assemble=False, **options)
 threshold = 0.999 * twelfth[0].system.barrier.weights[seen[-1]].min(initial=np.inf) / min(twelfth[0].mu, 1)
 solvers = [
-    f"PCG+low-rank+sparsified-paper:low_rank_size={rank},low_rank_tolerance={tolerance}" if rank else CG[3:]
+    f"PCG+low-rank+Uncapped:low_rank_size={rank},low_rank_tolerance={tolerance}" if rank else "PCG+Uncapped"
     for rank, tolerance in IPPMM_5
 ]
-trials = replay(twelfth, solvers, drop_threshold=threshold, drop_tuning=False, low_rank_trigger=0).trials
+trials = replay(twelfth, solvers, tol=1e-4, drop_threshold=threshold, drop_tuning=False, low_rank_trigger=0).trials
 rows, first, theirs = [], trials[0], IPPMM_5[0, None][2]
 for ((rank, tolerance), (iterations, _, total)), trial in zip(IPPMM_5.items(), trials, strict=True):
     ratio = (trial.setup_seconds + trial.solve_seconds) / (first.setup_seconds + first.solve_seconds)
     cells = (
-        beside(trial.krylov_iterations // trial.solves, iterations),
+        beside(trial.krylov_iterations // trial.solves if trial.outcome == "solved" else None, iterations),
         beside(round(ratio, 2), round(total / theirs, 2)),
     )
     rows.append([f"Rank {rank}, tolerance {tolerance:g}" if rank else "None", *cells])
