@@ -155,6 +155,11 @@ class Constraints:
         others[columns] = False
         return Slacks(rows.astype(np.int64), columns, values[indptr[candidates[first]]], others)
 
+    @lazy
+    def _other_columns(self) -> Matrix:
+        """The columns of ``A`` that are no slacks, as rows."""
+        return self.A.T.select(rows=self.slacks.others)
+
 
 @dataclass(frozen=True, eq=False)
 class NewtonEquations:

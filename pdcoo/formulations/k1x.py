@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdcoo.core import Barrier, Formulation, Kind, NewtonEquations, Residual, SchurComplement, Step
+from pdcoo.core import Barrier, Formulation, Kind, NewtonEquations, Residual, SchurComplement, Step, once_per_iteration
 from pdcoo.linalg import Vector
 
 __all__ = ["K1x"]
@@ -30,9 +30,8 @@ class K1x(Formulation):
     least_regularization = 1e-6  # below it, the equations drown G and Cholesky breaks down
 
     def build_system(self, equations: NewtonEquations) -> SchurComplement:
-        others = equations.constraints.slacks.others
-        G, B = equations.G.select(others, others), equations.A.T.select(rows=others)
-        W = _row_weights(equations)
+        others, W = equations.constraints.slacks.others, _row_weights(equations)
+        G, B = equations.G.select(others, others), equations.constraints._other_columns
         return SchurComplement(C=G, B=B, W=W, barrier=Barrier(equations.mu, W))
 
     def reduce_rhs(self, equations: NewtonEquations, rhs: Residual) -> Vector:
@@ -45,7 +44,7 @@ class K1x(Formulation):
         dx = np.zeros(len(dual))
         dx[others] = solution
         dy = _row_weights(equations) * (primal - equations.A @ dx)
-        dx[columns] = (a * dy[rows] - dual[columns]) / equations.G.diagonal()[columns]
+        dx[columns] = (a * dy[rows] - dual[columns]) / _slack_diagonal(equations)
         return equations.complete(rhs, dx, dy)
 
     def lift_residual(self, equations: NewtonEquations, residual: Vector) -> Residual:
@@ -54,15 +53,21 @@ class K1x(Formulation):
         return lifted
 
 
+@once_per_iteration
+def _slack_diagonal(equations: NewtonEquations) -> Vector:
+    return equations.G.diagonal()[equations.constraints.slacks.columns]
+
+
+@once_per_iteration
 def _row_weights(equations: NewtonEquations) -> Vector:
-    rows, columns, a, _ = equations.constraints.slacks
+    rows, _, a, _ = equations.constraints.slacks
     F = equations.delta.copy()
-    F[rows] += a * a / equations.G.diagonal()[columns]
+    F[rows] += a * a / _slack_diagonal(equations)
     return 1 / F
 
 
 def _eliminate_slacks(equations: NewtonEquations, rhs: Residual) -> tuple[Vector, Vector]:
     rows, columns, a, _ = equations.constraints.slacks
     dual, primal = equations.eliminate_bounds(rhs), rhs.primal.copy()
-    primal[rows] += a * dual[columns] / equations.G.diagonal()[columns]
+    primal[rows] += a * dual[columns] / _slack_diagonal(equations)
     return dual, primal
