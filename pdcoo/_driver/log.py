@@ -3,8 +3,8 @@
 import math
 from dataclasses import fields
 
-from pdcoo.linalg.jit import clock
-from pdcoo.linalg.stopwatch import seconds_by_task
+from pdcoo.linalg._quick import made
+from pdcoo.linalg.stopwatch import THREAD, seconds_by_task
 from pdcoo.loops._progress import Progress
 from pdcoo.loops.newton_solver import Work
 from pdcoo.prepare import Accuracy
@@ -28,7 +28,8 @@ class Log:
 
     def __init__(self, max_iterations: int, time_limit: float, verbose: bool) -> None:
         self._max_iterations, self._time_limit, self._verbose = max_iterations, time_limit, verbose
-        self._began, self._seconds_before = clock(), seconds_by_task()
+        self._now = THREAD.watch.now
+        self._began, self._seconds_before = self._now(), seconds_by_task()
         self._is_iterative = False
         self._title: str | None = None
         self.records: list[Record] = []
@@ -39,7 +40,7 @@ class Log:
         self._is_iterative, self._title = is_iterative, title
 
     def is_late(self) -> bool:
-        return clock() - self._began >= self._time_limit
+        return self._now() - self._began >= self._time_limit
 
     def check_iterations(self) -> None:
         if self.iterations >= self._max_iterations:
@@ -54,7 +55,8 @@ class Log:
         self, phase: str, is_step: bool, accuracy: Accuracy, progress: Progress, work: Work, nonzeros: int
     ) -> Record:
         self.iterations += is_step
-        record = Record(
+        record = made(
+            Record,
             iteration=self.iterations,
             phase=phase,
             objective=accuracy.objective,
@@ -74,7 +76,7 @@ class Log:
             restarts=work.restarts,
             inner_residual=work.inner_residual,
             factor_nonzeros=nonzeros,
-            seconds=clock() - self._began,
+            seconds=self._now() - self._began,
         )
         if self._verbose:
             self._show(record)
@@ -84,7 +86,7 @@ class Log:
     def timings(self) -> Timings:
         now, before = seconds_by_task(), self._seconds_before
         tasks = {task: now[task] - before[task] for task in _TASKS}
-        return Timings(total=clock() - self._began, **tasks)
+        return made(Timings, total=self._now() - self._began, **tasks)
 
     def _show(self, record: Record) -> None:
         header, inner = _HEADER, ""

@@ -37,6 +37,7 @@ class Run:
         self._iterates, self.newton, self._log, self._phase = iterates, newton, log, phase
         self.observer: Callable[[Snapshot], None] | None = None
         self.best: tuple[Point, Accuracy] | None = None
+        self._least_error = math.inf  # that of the best
         self.latest: Point | None = None
         self.first_feasible: Vector | None = None  # by the relative measure
         self.is_dual_feasible = False  # at some iterate
@@ -93,19 +94,20 @@ class Run:
         """Return an iterate in the user's terms; or the best of several that only rounding keeps from `tol`."""
         newton, original = self.newton, self.newton.form.original
         solution = newton.form.restore(point)
-        accuracy, tol, least = original.accuracy(solution), newton.tol, self.best[1].error if self.best else math.inf
-        if max(accuracy.dual_residual, accuracy.gap) <= tol < accuracy.primal_residual:
+        accuracy, tol = original.accuracy(solution), newton.tol
+        if accuracy.gap <= tol and accuracy.dual_residual <= tol < accuracy.primal_residual:
             closed = original._with_rows_closed(solution, tol)
             if (better := original.accuracy(closed)).error < accuracy.error:
                 solution, accuracy = closed, better
-        if (error := accuracy.error) <= least:
-            self.best = solution, accuracy
+        if (error := accuracy.error) <= self._least_error:
+            self.best, self._least_error = (solution, accuracy), error
         if error > tol and point.mu * len(point.s) <= tol * newton.form.gap_scale(point):
             if (forgiven := original._within_rounding(solution)).error <= tol:
                 self._forgiven.append((error, solution, forgiven))
             self._chances -= bool(self._forgiven)
             if self._chances < 0:
                 self.best = min(self._forgiven, key=lambda entry: entry[0])[1:]
+                self._least_error = self.best[1].error
                 return self.best
         return solution, accuracy
 
@@ -118,13 +120,19 @@ class Run:
 
     def _watch_progress(self, point: Iterate, accuracy: Accuracy) -> None:
         """Count the iterations since anything fell that still has to. Relative errors alone can rest for long."""
-        primal = max(point.sizes.primal_residual, point.sizes.bound_residual)
-        mu = point.mu if point.mu > self.newton.sufficient_mu(point) else math.inf
-        measures = primal, point.sizes.dual_residual, mu, accuracy.error
         if not len(point.x):  # nothing can move
             self._idle = math.inf
             return
+        (_, primal, dual, gap), sizes, tol, lowest = accuracy, point.sizes, self.newton.tol, self._lowest
         self._idle += 1
-        for i, error in enumerate((*accuracy[1:], measures[-1])):
-            if error > self.newton.tol and _NEGLIGIBLE < measures[i] < _PROGRESS * self._lowest[i]:
-                self._lowest[i], self._idle = measures[i], 0
+        if (
+            primal > tol
+            and _NEGLIGIBLE < (size := max(sizes.primal_residual, sizes.bound_residual)) < _PROGRESS * lowest[0]
+        ):
+            lowest[0], self._idle = size, 0
+        if dual > tol and _NEGLIGIBLE < sizes.dual_residual < _PROGRESS * lowest[1]:
+            lowest[1], self._idle = sizes.dual_residual, 0
+        if gap > tol and max(_NEGLIGIBLE, self.newton.sufficient_mu(point)) < point.mu < _PROGRESS * lowest[2]:
+            lowest[2], self._idle = point.mu, 0
+        if max(_NEGLIGIBLE, tol) < (error := accuracy.error) < _PROGRESS * lowest[3]:
+            lowest[3], self._idle = error, 0

@@ -3,28 +3,45 @@
 The vectors that a formulation gives are checked here; the others have the sizes of ``P``.
 """
 
-from pdcoo.linalg.jit import Indices, Vector, exact_kernel, require
+from pdcoo.linalg.jit import Indices, Integers, Vector, exact_kernel, require
+from pdcoo.linalg.vectors import largest_size
 
 Bounds = tuple[Indices, Vector]
 Three = tuple[Vector, Vector, Vector]
 
 
 @exact_kernel
-def add_ratios(bounded: Indices, z: Vector, s: Vector, out: Vector) -> None:
-    """Add the diagonal of ``Pᵀ S⁻¹ Z P``."""
+def add_ratios(bounded: Indices, z: Vector, s: Vector, diagonal: Integers, values: Vector, inverses: Vector) -> None:
+    """Add ``Pᵀ S⁻¹ Z P`` to the values of a matrix, whose diagonal lies at the given places, and invert that."""
     require(len(bounded) == len(z) == len(s))
     for k in range(len(s)):
-        out[bounded[k]] += z[k] / s[k]
+        inverses[bounded[k]] += z[k] / s[k]
+    for j in range(len(diagonal)):
+        values[diagonal[j]] = inverses[j] = values[diagonal[j]] + inverses[j]
+    for j in range(len(diagonal)):
+        inverses[j] = 1 / inverses[j]
 
 
 @exact_kernel
-def eliminate(bounded: Indices, sides: Vector, s: Vector, dual: Vector, complementarity: Vector, out: Vector) -> None:
-    """Set ``out = dual - Pᵀ S⁻¹ complementarity``."""
-    require(len(dual) == len(out) and len(bounded) == len(complementarity) == len(s))
-    for j in range(len(out)):
-        out[j] = dual[j]
+def aim(s: Vector, z: Vector, residual: Vector, mu: float, out: Vector) -> None:
+    """Set ``out = mu - Z (s + residual)``."""
+    require(len(s) == len(z) == len(residual))
     for k in range(len(s)):
-        out[bounded[k]] -= sides[k] * complementarity[k] / s[k]
+        out[k] = mu - z[k] * (s[k] + residual[k])
+
+
+@exact_kernel
+def eliminate(
+    bounded: Indices, sides: Vector, s: Vector, dual: Vector, below: Vector, pairs: Vector, n: int, out: Vector
+) -> None:
+    """Write ``dual - Pᵀ S⁻¹ pairs``, and then as much of `below` as `out` has room for."""
+    require(len(dual) == n and len(out) in (n, n + len(below)) and len(bounded) == len(pairs) == len(s))
+    for j in range(n):
+        out[j] = dual[j]
+    for i in range(len(out) - n):
+        out[n + i] = below[i]
+    for k in range(len(s)):
+        out[bounded[k]] -= sides[k] * pairs[k] / s[k]
 
 
 @exact_kernel
@@ -39,16 +56,21 @@ def complete(
 
 @exact_kernel
 def take_off(
-    P: Bounds, s: Vector, z: Vector, delta: Vector, rhs: Three, step: Three, images: Three, out: Three
-) -> None:
-    """Write what a step leaves of a right-hand side. `images` are ``H dx``, ``Aᵀ dy`` and ``A dx``."""
+    P: Bounds, s: Vector, z: Vector, delta: Vector, rhs: Three, step: Three, Hdx: Vector, out: Three
+) -> tuple[float, float, float, float]:
+    """Write what a step leaves of a right-hand side. `out` comes with ``Aᵀ dy`` and ``A dx`` in its first two.
+
+    Return the largest entry of each of the three, and of the whole right-hand side.
+    """
     (bounded, sides), (dx, dy, dz), (dual, primal, complementarity) = P, step, out
     require(len(rhs[0]) == len(dx) == len(dual) and len(rhs[1]) == len(dy) == len(delta) == len(primal))
     require(len(bounded) == len(rhs[2]) == len(dz) == len(s) == len(z))
     for j in range(len(dual)):
-        dual[j] = rhs[0][j] + images[0][j] - images[1][j]
+        dual[j] = rhs[0][j] + Hdx[j] - dual[j]
     for i in range(len(primal)):
-        primal[i] = rhs[1][i] - images[2][i] - delta[i] * dy[i]
+        primal[i] = rhs[1][i] - primal[i] - delta[i] * dy[i]
     for k in range(len(s)):
         dual[bounded[k]] -= sides[k] * dz[k]
         complementarity[k] = rhs[2][k] - z[k] * sides[k] * dx[bounded[k]] - s[k] * dz[k]
+    whole = max(largest_size(rhs[0]), largest_size(rhs[1]), largest_size(rhs[2]))
+    return largest_size(dual), largest_size(primal), largest_size(complementarity), whole

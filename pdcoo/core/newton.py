@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from pdcoo.core import _bounds
 from pdcoo.core.layout import Layout, Provenance
 from pdcoo.core.systems import Barrier
 from pdcoo.linalg import Matrix, Vector, dot
+from pdcoo.linalg._quick import maker
 from pdcoo.linalg.jit import Integers, Mask
 from pdcoo.linalg.lazy import lazy
+from pdcoo.linalg.matrix import _trusted
 from pdcoo.linalg.vectors import largest_of_each
 
 __all__ = ["Constraints", "Iterate", "NewtonEquations", "Residual", "Sizes", "Slacks", "Step", "once_per_iteration"]
@@ -74,7 +76,10 @@ class Iterate:
 
     def aiming_at(self, mu: float) -> "Residual":
         """Return the right-hand side of Newton's step to the point of the central path for `mu`."""
-        return Residual(self.dual_residual, self.primal_residual, mu - self.z * (self.s + self.bound_residual))
+        if type(mu) is np.ndarray:  # a target for each pair
+            return Residual(self.dual_residual, self.primal_residual, mu - self.z * (self.s + self.bound_residual))
+        _bounds.aim(self.s, self.z, self.bound_residual, float(mu), pairs := np.empty(len(self.s)))
+        return _residual((self.dual_residual, self.primal_residual, pairs))
 
 
 class Step(NamedTuple):
@@ -91,6 +96,9 @@ class Residual(NamedTuple):
     dual: Vector
     primal: Vector
     complementarity: Vector
+
+
+_step, _residual, _barrier = maker(Step), maker(Residual), maker(Barrier)
 
 
 class Slacks(NamedTuple):
@@ -208,14 +216,23 @@ class NewtonEquations:
     @lazy
     def G(self) -> Matrix:
         """``H + Pᵀ S⁻¹ Z P``, the Hessian with the bounds eliminated. The second term is diagonal."""
-        diagonal = np.zeros(self.constraints.shape[1])
-        _bounds.add_ratios(self.constraints._sides[0], self.z, self.s, diagonal)
-        return self.H.plus_diagonal(diagonal)
+        H, n = self.H, self.constraints.shape[1]
+        if not (H.has_entries and len(places := H.pattern.diagonal_places) == n):
+            return H.plus_diagonal(self.sum_over_bounds(self.z / self.s))
+        values, inverses = H.values.copy(), np.zeros(n)
+        _bounds.add_ratios(self.constraints._sides[0], self.z, self.s, places, values, inverses)
+        vars(self)["barrier"] = _barrier((self.mu, inverses))
+        return _trusted(H.pattern, values)
 
     @lazy
     def barrier(self) -> Barrier:
         """What a preconditioner may want to know of the barrier."""
-        return Barrier(self.mu, 1 / self.G.diagonal())
+        G = self.G  # which mostly finds the weights on its way
+        return vars(self).get("barrier") or Barrier(self.mu, 1 / G.diagonal())
+
+    @lazy
+    def _memory(self) -> dict[object, Any]:
+        return {}
 
     def sum_over_bounds(self, values: Vector) -> Vector:
         """Return, for each variable, the sum of the values of its bounds."""
@@ -227,26 +244,35 @@ class NewtonEquations:
         sides[(self.P.values < 0).astype(np.intp), self.constraints.bounded] = values
         return sides[0], sides[1]
 
-    def eliminate_bounds(self, rhs: Residual) -> Vector:
-        """Return the right-hand side of ``-G dx + Aᵀ dy``, which is left when ``dz`` is eliminated."""
-        out = np.empty(self.constraints.shape[1])
-        _bounds.eliminate(*self.constraints._sides, self.s, rhs.dual, rhs.complementarity, out)
+    def eliminate_bounds(self, rhs: Residual, *, with_primal: bool = False) -> Vector:
+        """Return the right-hand side of ``-G dx + Aᵀ dy``, which is left when ``dz`` is eliminated.
+
+        With `with_primal`, that of ``A dx + Δ dy`` follows it.
+        """
+        (m, n), (bounded, sides) = self.constraints.shape, self.constraints._sides
+        dual, out = rhs.dual, np.empty(n + m if with_primal else n)
+        _bounds.eliminate(bounded, sides, self.s, dual, rhs.primal if with_primal else dual, rhs[2], n, out)
         return out
 
     def complete(self, rhs: Residual, dx: Vector, dy: Vector) -> Step:
         """Return the step with the ``dz`` that satisfies the third equation."""
-        n, dz = self.constraints.shape[1], np.empty(len(self.s))
-        _bounds.complete(*self.constraints._sides, self.s, self.z, rhs.complementarity, dx, n, dz)
-        return Step(dx, dy, dz)
+        n, (bounded, sides), dz = self.constraints.shape[1], self.constraints._sides, np.empty(len(self.s))
+        _bounds.complete(bounded, sides, self.s, self.z, rhs.complementarity, dx, n, dz)
+        return _step((dx, dy, dz))
 
     def residual(self, rhs: Residual, step: Step) -> Residual:
         """Return what a step leaves of a right-hand side."""
-        (dx, dy, dz), A, (m, n), k = step, self.constraints.A, self.constraints.shape, len(self.s)
-        images, out = (self.H @ dx, A.T @ dy, A @ dx), (np.empty(n), np.empty(m), np.empty(k))
+        return self._residual_and_sizes(rhs, step)[0]
+
+    def _residual_and_sizes(self, rhs: Residual, step: Step) -> tuple[Residual, tuple[float, float, float, float]]:
+        """Return `residual`, with the largest entry of each of its blocks and of the whole right-hand side."""
+        (m, n), k, constraints = self.constraints.shape, len(self.s), self.constraints
         given, delta = (_spread(rhs[0], n), _spread(rhs[1], m), _spread(rhs[2], k)), _spread(self.delta, m)
-        parts = np.asarray(dx, float), np.asarray(dy, float), np.asarray(dz, float)
-        _bounds.take_off(self.constraints._sides, self.s, self.z, delta, given, parts, images, out)
-        return Residual(*out)
+        dx, dy, _ = parts = np.asarray(step[0], float), np.asarray(step[1], float), np.asarray(step[2], float)
+        primal, dual = constraints.A._both_ways(dx, dy)
+        out = dual, primal, np.empty(k)
+        sizes = _bounds.take_off(constraints._sides, self.s, self.z, delta, given, parts, self.H @ dx, out)
+        return _residual(out), sizes
 
     def split(self, vector: Vector) -> tuple[Vector, Vector, Vector]:
         """Cut a vector into a part for each variable, a part for each row, and the rest."""
@@ -256,9 +282,8 @@ class NewtonEquations:
     def padded(self, dual: Vector | None = None, primal: Vector | None = None) -> Residual:
         """Return a `Residual` with zeros in the blocks that are not given."""
         m, n = self.constraints.shape
-        return Residual(
-            np.zeros(n) if dual is None else dual, np.zeros(m) if primal is None else primal, np.zeros(len(self.s))
-        )
+        dual, primal = np.zeros(n) if dual is None else dual, np.zeros(m) if primal is None else primal
+        return _residual((dual, primal, np.zeros(len(self.s))))
 
 
 def _spread(value: Vector | float, size: int) -> Vector:
@@ -273,8 +298,7 @@ def once_per_iteration(function: Callable[[NewtonEquations], T]) -> Callable[[Ne
 
     @wraps(function)
     def remembered(equations: NewtonEquations) -> T:
-        memory = vars(equations).setdefault("_memory", {})
-        if remembered not in memory:
+        if remembered not in (memory := equations._memory):
             memory[remembered] = function(equations)
         return memory[remembered]
 

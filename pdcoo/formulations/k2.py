@@ -1,7 +1,5 @@
 """The augmented system."""
 
-import numpy as np
-
 from pdcoo.core import Formulation, Kind, NewtonEquations, Residual, SaddlePoint, Step
 from pdcoo.linalg import Vector
 
@@ -32,7 +30,7 @@ class K2(Formulation):
         return SaddlePoint(E=equations.G, B=equations.A, F=equations.delta, barrier=equations.barrier)
 
     def reduce_rhs(self, equations: NewtonEquations, rhs: Residual) -> Vector:
-        return np.concatenate([equations.eliminate_bounds(rhs), rhs.primal])
+        return equations.eliminate_bounds(rhs, with_primal=True)
 
     def recover_step(self, equations: NewtonEquations, rhs: Residual, solution: Vector) -> Step:
         dx, dy, _ = equations.split(solution)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel, signed
+from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel, require, signed
 
 _BEYOND = 2**32  # any column
 
@@ -14,6 +14,21 @@ def multiply(indptr: Indices, indices: Indices, values: Vector, x: Vector, out: 
         total = 0.0
         for p in range(indptr[i], indptr[i + 1]):
             total += values[p] * x[indices[p]]
+        out[i] = total
+
+
+@kernel
+def multiply_both_ways(
+    indptr: Indices, indices: Indices, values: Vector, x: Vector, y: Vector, out: Vector, transposed: Vector
+) -> None:
+    """Write the product with `x`, and add that of the transpose with `y`."""
+    require(len(x) == len(transposed) and len(y) == len(out))
+    for i in range(len(out)):
+        total, factor = 0.0, y[i]
+        for p in range(indptr[i], indptr[i + 1]):
+            j, value = indices[p], values[p]
+            total += value * x[j]
+            transposed[j] += value * factor
         out[i] = total
 
 

@@ -6,7 +6,7 @@ from pdcoo.errors import IncompatibleError
 from pdcoo.linalg.jit import Vector
 from pdcoo.linalg.matrix import Matrix
 from pdcoo.linalg.pattern import Pattern
-from pdcoo.linalg.stopwatch import timed
+from pdcoo.linalg.stopwatch import THREAD, timed
 
 __all__ = ["Factorization"]
 
@@ -65,11 +65,14 @@ class Factorization(ABC):
             _analyse(self, pattern, signs)
             self._analysed = pattern
 
-    @timed("factorization")
     def update(self, matrix: Matrix, signs: Vector | None) -> None:
         """Factorize, and analyse first if the pattern is a new one."""
-        self.plan(matrix.pattern, signs)
-        self.factorize(matrix, signs)
+        outer = (watch := THREAD.watch).switch("factorization")
+        try:
+            self.plan(matrix.pattern, signs)
+            self.factorize(matrix, signs)
+        finally:
+            watch.switch(outer)
 
 
 @timed("ordering")

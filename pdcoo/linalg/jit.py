@@ -8,7 +8,6 @@ which spares every access the test for a negative index.
 import gc
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -20,6 +19,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from pdcoo.linalg._cache import keep_on_disk
+from pdcoo.linalg.stopwatch import COMPILING, THREAD
 
 __all__ = [
     "Indices",
@@ -104,13 +104,12 @@ class _CompileWatch(event.Listener, threading.local):
     The garbage collector rests meanwhile: the compiler makes many objects, and frees few.
     """
 
-    seconds = 0.0
     announce = has_announced = False
     _depth = 0
 
     def on_start(self, event: Any) -> None:
         if self._depth == 0:
-            self._began, self._was_collecting = time.perf_counter(), gc.isenabled()
+            self._task, self._was_collecting = THREAD.watch.switch(COMPILING), gc.isenabled()
             gc.disable()
         self._depth += 1
         if event.kind == "numba:compile" and self.announce and not self.has_announced:
@@ -121,7 +120,7 @@ class _CompileWatch(event.Listener, threading.local):
     def on_end(self, event: Any) -> None:
         self._depth -= 1
         if self._depth == 0:
-            self.seconds += time.perf_counter() - self._began
+            THREAD.watch.switch(self._task)
             if self._was_collecting:
                 gc.enable()
 
@@ -143,4 +142,4 @@ def announce_compilation() -> Iterator[None]:
 
 def clock() -> float:
     """Return seconds on a clock that stands still while a kernel compiles or loads, as a time limit should."""
-    return time.perf_counter() - _WATCH.seconds
+    return THREAD.watch.now()

@@ -15,7 +15,7 @@ from pdcoo.linalg.pattern import Pattern
 
 __all__ = ["Matrix", "block"]
 
-_FLOAT = np.dtype(np.float64)
+_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
 
 
 class Matrix:
@@ -98,7 +98,7 @@ class Matrix:
     @property
     def is_diagonal(self) -> bool:
         """Whether every stored entry lies on the diagonal."""
-        return len(self.pattern.diagonal_places) == self.nnz
+        return len(self.pattern.diagonal_places) == len(self.values)
 
     @lazy
     def T(self) -> "Matrix":
@@ -139,6 +139,13 @@ class Matrix:
             return self.values * _vector(x, n)
         kernels.multiply(pattern.indptr, pattern.indices, self.values, _vector(x, n), out := np.empty(m))
         return out
+
+    def _both_ways(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """Return ``self @ x`` and ``self.T @ y`` as new arrays, from one pass over the entries."""
+        m, n = (pattern := self.pattern).shape
+        forward, backward = np.empty(m), np.zeros(n)
+        kernels.multiply_both_ways(pattern.indptr, pattern.indices, self.values, x, y, forward, backward)
+        return forward, backward
 
     def __neg__(self) -> "Matrix":
         return Matrix(self.pattern, -self.values)
@@ -257,14 +264,14 @@ def block(grid: Sequence[Sequence[Matrix | Vector | None]]) -> Matrix:
 
 def _trusted(pattern: Pattern, values: Vector) -> Matrix:
     """Return a matrix of values that were just made for the pattern, and so need no check."""
-    matrix = Matrix.__new__(Matrix)
+    matrix = object.__new__(Matrix)
     matrix.pattern, matrix.values = pattern, values
     return matrix
 
 
 def _vector(x: Any, size: int) -> Vector:
     """Return `x` in the one form that kernels are compiled for. They check no bounds, so this does."""
-    if type(x) is np.ndarray and x.dtype is _FLOAT and x.ndim == 1 and len(x) == size and x.flags.carray:
+    if type(x) is _ARRAY and x.dtype is _FLOAT and x.shape == (size,) and x.flags.carray:
         return x
     vector = np.ascontiguousarray(x, np.float64)
     if vector.shape != (size,):

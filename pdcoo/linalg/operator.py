@@ -82,6 +82,9 @@ class Operator(Matrix):
     def __matmul__(self, x: ArrayLike) -> Vector:
         return self._product(_vector(x, self.shape[1]))
 
+    def _both_ways(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return np.array(self @ x), np.array(self.T @ y)
+
     def __neg__(self) -> "Operator":
         return self.scaled(rows=np.full(self.shape[0], -1.0))
 

@@ -3,32 +3,44 @@
 import threading
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import wraps
+from time import perf_counter
 from typing import Any, TypeVar, cast
-
-from pdcoo.linalg.jit import clock
 
 __all__ = ["seconds_by_task", "timed"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+COMPILING = "compiling"
 
-@dataclass(slots=True)
-class _Stopwatch:
-    seconds: defaultdict[str, float]
-    task: str
-    since: float
+
+class Stopwatch:
+    """One thread's. Code that runs at every step calls `switch` itself, which takes half as long as `timed`."""
+
+    __slots__ = ("_since", "_task", "seconds")
+
+    def __init__(self) -> None:
+        self.seconds: defaultdict[str, float] = defaultdict(float)
+        self._task, self._since = "", perf_counter()
+
+    def switch(self, task: str) -> str:
+        """Begin to charge a task, and return the one to switch back to."""
+        now, outer = perf_counter(), self._task
+        self.seconds[outer] += now - self._since
+        self._task, self._since = task, now
+        return outer
+
+    def now(self) -> float:
+        """Return seconds on a clock that stands still while a kernel compiles or loads."""
+        return perf_counter() - self.seconds[COMPILING]
 
 
 class _PerThread(threading.local):
-    """Its attributes are slow to reach, so it has just one."""
-
     def __init__(self) -> None:
-        self.watch = _Stopwatch(defaultdict(float), "", clock())
+        self.watch = Stopwatch()
 
 
-_THREAD = _PerThread()
+THREAD = _PerThread()
 
 
 def timed(task: str) -> Callable[[_Function], _Function]:
@@ -37,15 +49,11 @@ def timed(task: str) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
         @wraps(function)
         def charged(*arguments: Any, **keywords: Any) -> Any:
-            watch, now = _THREAD.watch, clock()
-            watch.seconds[outer := watch.task] += now - watch.since
-            watch.task, watch.since = task, now
+            outer = (watch := THREAD.watch).switch(task)
             try:
                 return function(*arguments, **keywords)
             finally:
-                now = clock()
-                watch.seconds[task] += now - watch.since
-                watch.task, watch.since = outer, now
+                watch.switch(outer)
 
         return cast(_Function, charged)
 
@@ -54,4 +62,4 @@ def timed(task: str) -> Callable[[_Function], _Function]:
 
 def seconds_by_task() -> defaultdict[str, float]:
     """Return this thread's totals so far."""
-    return _THREAD.watch.seconds.copy()
+    return THREAD.watch.seconds.copy()

@@ -10,11 +10,11 @@ from bisect import bisect
 import numpy as np
 
 from pdcoo.core import Iterate, Residual
+from pdcoo.core.newton import _residual
 from pdcoo.linalg import Vector
 from pdcoo.linalg._costs import FLOP, INDEXED_UPDATE, INTERPRETER, SUBSTITUTION
 from pdcoo.linalg.jit import kernel, require
-from pdcoo.linalg.vectors import plus_multiple
-from pdcoo.loops.moves import Move
+from pdcoo.loops.moves import Move, _move
 from pdcoo.loops.newton_solver import NewtonSolver
 
 __all__ = ["affordable_correctors", "centred"]
@@ -30,9 +30,6 @@ _LONG_ENOUGH = 0.95
 
 # A corrector that lengthens the two steps by less than this share is the last.
 _LEAST_GAIN = 0.01
-
-# So many weights from 0 to 1 are tried for a corrector. More gain nothing.
-_WEIGHTS = 5
 
 # Beside its solve, a corrector does this much work for each variable and for each entry of A.
 _VARIABLE, _ENTRY = 20 * INDEXED_UPDATE, 2 * INDEXED_UPDATE
@@ -75,13 +72,15 @@ def centred(newton: NewtonSolver, point: Iterate, rhs: Residual, move: Move, tar
     """
     move = move.to_boundary(point) if count else move
     for _ in range(count):
-        if move.length >= _LONG_ENOUGH:
+        dx, dy, ds, dz, primal, dual = move
+        if primal >= _LONG_ENOUGH and dual >= _LONG_ENOUGH:
             break
-        aim = np.empty(len(point.s))
-        _aim(point.s, point.z, point.bound_residual, *move[2:], target, aim)
-        corrected = Move.along(newton.form, point, newton.estimate(Residual(rhs.dual, rhs.primal, aim)))
-        previous, move = move, _blend(point, move, corrected)
-        if sum(move[4:]) < (1 + _LEAST_GAIN) * sum(previous[4:]):
+        _aim(point.s, point.z, point.bound_residual, ds, dz, primal, dual, target, aim := np.empty(len(point.s)))
+        corrected = Move.along(newton.form, point, newton.estimate(_residual((rhs.dual, rhs.primal, aim))))
+        dx, ds, primal_length = _blend(point.s, dx, ds, corrected.dx, corrected.ds)
+        dy, dz, dual_length = _blend(point.z, dy, dz, corrected.dy, corrected.dz)
+        move = _move((dx, dy, ds, dz, primal_length, dual_length))
+        if primal_length + dual_length < (1 + _LEAST_GAIN) * (primal + dual):
             break
     return move
 
@@ -106,31 +105,39 @@ def _aim(
         out[k] = z[k] * (ds[k] - residual[k]) + s[k] * dz[k] + push
 
 
-def _blend(point: Iterate, first: Move, second: Move) -> Move:
-    """Return the primal and the dual direction between two moves' that go furthest, with their lengths."""
-    primal, primal_length = _best_weight(point.s, first.ds, second.ds, np.empty(_WEIGHTS))
-    dual, dual_length = _best_weight(point.z, first.dz, second.dz, np.empty(_WEIGHTS))
-    dx, dy, ds, dz = map(_between, first[:4], second[:4], (primal, dual, primal, dual))
-    return Move(dx, dy, ds, dz, primal_length, dual_length)
-
-
-def _between(first: Vector, second: Vector, weight: float) -> Vector:
-    return first if weight == 0 else second if weight == 1 else plus_multiple(first, weight, second - first)
+def _blend(s: Vector, dx: Vector, ds: Vector, other_dx: Vector, other_ds: Vector) -> tuple[Vector, Vector, float]:
+    """Return the direction between two that goes furthest, and its length. It serves ``y`` and ``z`` alike."""
+    mixed_dx, mixed_ds = np.empty(len(dx)), np.empty(len(ds))
+    weight, length = _best_mixture(s, dx, ds, other_dx, other_ds, mixed_dx, mixed_ds)
+    return (
+        (dx, ds, length)
+        if weight == 0
+        else (other_dx, other_ds, length)
+        if weight == 1
+        else (mixed_dx, mixed_ds, length)
+    )
 
 
 @kernel
-def _best_weight(values: Vector, first: Vector, second: Vector, steepest: Vector) -> tuple[float, float]:
-    """Return the greatest of the weights with the longest step, and that length."""
-    require(len(values) == len(first) == len(second))
-    for k in range(_WEIGHTS):
-        steepest[k] = 1.0
-    for i in range(len(values)):
-        if min(first[i], second[i]) < -values[i]:
-            fall, change = -first[i] / values[i], (first[i] - second[i]) / values[i] / (_WEIGHTS - 1)
-            for k in range(_WEIGHTS):
-                steepest[k] = max(steepest[k], fall + k * change)
-    best = 0
-    for k in range(_WEIGHTS):
-        if steepest[k] <= steepest[best]:
-            best = k
-    return best / (_WEIGHTS - 1), 1 / steepest[best]
+def _best_mixture(
+    s: Vector, dx: Vector, ds: Vector, other_dx: Vector, other_ds: Vector, mixed_dx: Vector, mixed_ds: Vector
+) -> tuple[float, float]:
+    """Return the greatest of the weights 0, 1/4, ..., 1 with the longest step, and that length. More gain nothing.
+
+    The mixture is written unless it is one of the two.
+    """
+    require(len(s) == len(ds) == len(other_ds) and len(dx) == len(other_dx))
+    a = b = c = d = e = 1.0  # the steepest relative fall under each weight
+    for k in range(len(s)):
+        if min(ds[k], other_ds[k]) < -s[k]:
+            fall, change = -ds[k] / s[k], (ds[k] - other_ds[k]) / s[k] / 4
+            a, b, c = max(a, fall), max(b, fall + change), max(c, fall + 2 * change)
+            d, e = max(d, fall + 3 * change), max(e, fall + 4 * change)
+    least = min(a, b, c, d, e)
+    weight = 1.0 if e == least else 0.75 if d == least else 0.5 if c == least else 0.25 if b == least else 0.0
+    if 0 < weight < 1:
+        for j in range(len(dx)):
+            mixed_dx[j] = dx[j] + weight * (other_dx[j] - dx[j])
+        for k in range(len(s)):
+            mixed_ds[k] = ds[k] + weight * (other_ds[k] - ds[k])
+    return weight, 1 / least

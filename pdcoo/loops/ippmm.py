@@ -1,6 +1,6 @@
 """The interior point-proximal method of multipliers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pdcoo.core import Iterate, Residual, ready
 from pdcoo.linalg import Vector, largest
@@ -109,7 +109,7 @@ class IPPMM(InteriorPoint[Proximal]):
             point.primal_residual, newton.dual_penalties * (point.y - y)
         ):
             y = point.y
-        return self.update_regularization(newton, previous, move, point, replace(parameters, x_centre=x, y_centre=y))
+        return self.update_regularization(newton, previous, move, point, parameters._with(x_centre=x, y_centre=y))
 
 
 def _has_progressed(before: float, after: float, level: float) -> bool:

@@ -49,5 +49,6 @@ class Levels(NamedTuple):
 
     def share(self, residual: Residual) -> float:
         """Return the largest of the shares; infinite if one is NaN."""
-        dual, primal, pair = self.shares(residual)
+        dual, primal, pair = largest_of_each(*residual)
+        dual, primal, pair = dual / self[0], primal / self[1], pair / self[2]
         return max(dual, primal, pair) if dual + primal + pair >= 0 else math.inf

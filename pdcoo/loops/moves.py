@@ -6,6 +6,7 @@ import numpy as np
 
 from pdcoo.core import Iterate, Step
 from pdcoo.linalg import Vector
+from pdcoo.linalg._quick import maker
 from pdcoo.linalg.jit import Indices, kernel, require, subroutine
 from pdcoo.linalg.vectors import plus_multiple
 from pdcoo.prepare import StandardForm
@@ -29,9 +30,9 @@ class Move(NamedTuple):
     @classmethod
     def along(cls, form: StandardForm, point: Iterate, step: Step) -> "Move":
         """Return the full Newton step, with the ``ds`` that removes the bound residual."""
-        (dx, dy, dz), ds = step, np.empty(len(form.bounds))
-        _slack_change(*form.constraints._sides, point.bound_residual, dx, len(form.lower), ds)
-        return cls(dx, dy, ds, dz)
+        (dx, dy, dz), (bounded, sides), ds = step, form.constraints._sides, np.empty(len(form.bounds))
+        _slack_change(bounded, sides, point.bound_residual, dx, len(form.lower), ds)
+        return _move((dx, dy, ds, dz, 1.0, 1.0)) if cls is Move else cls(dx, dy, ds, dz)
 
     @property
     def length(self) -> float:
@@ -44,15 +45,15 @@ class Move(NamedTuple):
 
     def to_boundary(self, point: Iterate, share: float = 1.0, longest: float = 1.0) -> "Move":
         """Return the move that goes a share of the way to where an ``s`` or a ``z`` is 0, up to a length."""
-        primal, dual = _longest(point.s, self.ds, point.z, self.dz)
-        return Move(*self[:4], min(longest, share * primal), min(longest, share * dual))
+        lengths = _longest(point.s, self.ds, point.z, self.dz, float(share), float(longest))
+        return _move(self[:4] + lengths)
 
     def short_of_boundary(self, point: Iterate, least_share: float = _LEAST_SHARE) -> "Move":
         """Return the move after which the blocking pairs are not much smaller than the others.
 
         Mehrotra, *On the implementation of a primal-dual interior point method*, SIAM J. Optim. 2 (1992).
         """
-        return Move(*self[:4], *_safe_lengths(point.s, self.ds, point.z, self.dz, float(least_share)))
+        return _move(self[:4] + _safe_lengths(point.s, self.ds, point.z, self.dz, float(least_share)))
 
     def pairs(self, point: Iterate) -> tuple[Vector, Vector]:
         """Return ``s`` and ``z`` after this move."""
@@ -64,8 +65,23 @@ class Move(NamedTuple):
 
     def apply(self, form: StandardForm, point: Iterate) -> Iterate:
         """Return the iterate that this move leads to."""
-        x, y = plus_multiple(point.x, self.primal_length, self.dx), plus_multiple(point.y, self.dual_length, self.dy)
-        return form.evaluate(x, y, *self.pairs(point))
+        (dx, dy, ds, dz, primal, dual), k = self, len(point.s)
+        x, y, s, z = np.empty(len(point.x)), np.empty(len(point.y)), np.empty(k), np.empty(k)
+        _advance(point.x, point.s, dx, ds, float(primal), x, s)
+        _advance(point.y, point.z, dy, dz, float(dual), y, z)
+        return form.evaluate(x, y, s, z)
+
+
+_move = maker(Move)
+
+
+@kernel
+def _advance(x: Vector, s: Vector, dx: Vector, ds: Vector, length: float, new_x: Vector, new_s: Vector) -> None:
+    require(len(x) == len(dx) and len(s) == len(ds) == len(new_s))
+    for j in range(len(x)):
+        new_x[j] = x[j] + length * dx[j]
+    for k in range(len(s)):
+        new_s[k] = s[k] + length * ds[k]
 
 
 @kernel
@@ -100,9 +116,9 @@ def _share(product: float, wanted: float, least: float) -> float:
 
 
 @kernel
-def _longest(s: Vector, ds: Vector, z: Vector, dz: Vector) -> tuple[float, float]:
+def _longest(s: Vector, ds: Vector, z: Vector, dz: Vector, share: float, most: float) -> tuple[float, float]:
     require(len(s) == len(ds) == len(z) == len(dz))
-    return _blocking(s, ds)[0], _blocking(z, dz)[0]
+    return min(most, share * _blocking(s, ds)[0]), min(most, share * _blocking(z, dz)[0])
 
 
 @kernel

@@ -8,11 +8,11 @@ import numpy as np
 from pdcoo.core import Formulation, Iterate, LinearSystem, NewtonEquations, Residual, Solver, Step
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector
-from pdcoo.linalg.stopwatch import timed
-from pdcoo.linalg.vectors import largest_of_each
+from pdcoo.linalg._quick import made, maker
+from pdcoo.linalg.stopwatch import THREAD
 from pdcoo.loops._newton.acceptance import MOST_REJECTIONS, InaccurateStep, PartsReplaced, is_useless, objection
 from pdcoo.loops._newton.reduced import Demand, ReducedSolver
-from pdcoo.loops._newton.refinement import Measured, refined
+from pdcoo.loops._newton.refinement import Measured, measure_step, refined
 from pdcoo.loops._newton.work import Work
 from pdcoo.loops.inner_rules import InnerRule
 from pdcoo.loops.levels import TINY, Levels
@@ -35,6 +35,8 @@ _LEAST_CURVATURE = 1e-30
 
 # A residual lags if its relative error is this many times another of the three.
 _LAG = 3.0
+
+_demand, _reduced_solver = maker(Demand), maker(ReducedSolver)
 
 
 class NewtonSolver:
@@ -101,6 +103,7 @@ class NewtonSolver:
 
     def _use(self, formulation: Formulation, solver: Solver) -> None:
         self.formulation, self.solver = formulation, solver
+        self._regularized: tuple[float, float, tuple[Matrix, Vector]] | None = None
         self._may_skip_refinement = self._skips_refinement = not (solver.is_iterative or self.is_plain)
         self._least_delta = np.zeros(len(self.form.b)) + formulation.least_regularization
         if formulation.least_regularization:
@@ -115,7 +118,7 @@ class NewtonSolver:
         if self._levelled is None or self._levelled[0] is not point:
             _, primal, dual, gap = self.accuracy or Accuracy(0.0, 0.0, 0.0, 0.0)
             pace = max(_LAG * gap, self.tol)
-            self._levelled = point, Levels.at(point, dual_lags=dual > pace, primal_lags=primal > pace)
+            self._levelled = point, Levels.at(point, dual > pace, primal > pace)
         return self._levelled[1]
 
     def sufficient_mu(self, point: Iterate) -> float:
@@ -129,23 +132,43 @@ class NewtonSolver:
         """Return a target for complementarity, raised if it is far below what the tolerance needs."""
         return max(mu, min(self.sufficient_mu(point), _LATE_CENTRING * point.mu))
 
-    @timed("assembly")
     def prepare(self, point: Iterate, rho: float, delta: float, hessian: Matrix | None = None) -> None:
         """Get ready to solve the equations at a point: regularized, and with its own Hessian or a given one."""
         self._check_time()
-        hessian = self.form.hessian(point.x) if hessian is None else hessian
-        self._point, self.levels, self._previous_length = point, self.levels_at(point), self._length
-        self._guess: Vector | None = None
-        self._tightening, self.dual_penalties = 1.0, np.maximum(self._least_delta, delta)
-        self.work.factorizations += 1
-        self.primal_penalties = rho if self.form.is_quadratic else rho * _units(hessian.diagonal())
-        H, deltas = hessian.plus_diagonal(self.primal_penalties), self.dual_penalties + self.form.softness
-        self.equations = NewtonEquations(
-            H, self.form.constraints, deltas, point.s, point.z, point.mu, purpose=self.purpose
-        )
-        self.system = self.formulation.build_system(self.equations)
-        self._reduced = ReducedSolver(self.formulation, self.solver, self.equations, self._check_time)
-        self.solver.prepare(self.system)
+        outer = (watch := THREAD.watch).switch("assembly")
+        try:
+            H, deltas = self._regularize(self.form.hessian(point.x) if hessian is None else hessian, rho, delta)
+            self._point, self.levels, self._previous_length = point, self.levels_at(point), self._length
+            self._guess: Vector | None = None
+            self._tightening = 1.0
+            self.work.factorizations += 1
+            self.equations = equations = made(
+                NewtonEquations,
+                H=H,
+                constraints=self.form.constraints,
+                delta=deltas,
+                s=point.s,
+                z=point.z,
+                mu=point.mu,
+                purpose=self.purpose,
+            )
+            self.system = self.formulation.build_system(equations)
+            self._reduced = _reduced_solver((self.formulation, self.solver, equations, self._check_time, watch))
+            self.solver.prepare(self.system)
+        finally:
+            watch.switch(outer)
+
+    def _regularize(self, hessian: Matrix, rho: float, delta: float) -> tuple[Matrix, Vector]:
+        """Set the penalties, and return ``H`` and ``Δ``. On a quadratic objective they mostly stay as they were."""
+        form, last = self.form, self._regularized
+        is_constant = hessian is form.quadratic_part and isinstance(rho, float) and isinstance(delta, float)
+        if is_constant and last and last[0] == rho and last[1] == delta:
+            return last[2]
+        self.primal_penalties = rho if form.is_quadratic else rho * _units(hessian.diagonal())
+        self.dual_penalties = np.maximum(self._least_delta, delta)
+        both = hessian.plus_diagonal(self.primal_penalties), self.dual_penalties + form.softness
+        self._regularized = (rho, delta, both) if is_constant else None
+        return both
 
     def tighten(self, length: float) -> bool:
         """Tell whether the rule rejects a step of this length. If so, later solves here are more accurate."""
@@ -156,7 +179,7 @@ class NewtonSolver:
 
     def estimate(self, rhs: Residual, rule: InnerRule | None = None) -> Step:
         """Return a step that is not checked: good enough for a predictor. The next solve starts from it."""
-        reduced = self._reduced.reduce(rhs)
+        reduced = self.formulation.reduce_rhs(self.equations, rhs)
         if self._skips_refinement:
             return self._reduced.unrefined(rhs, reduced)
         solved = self._reduced.solve(rhs, reduced, self._demand(rule or self.rule, rhs, reduced), None, self.work)
@@ -177,16 +200,16 @@ class NewtonSolver:
         Breakdown
             If the step is too poor to take.
         """
-        reduced = self._reduced.reduce(rhs)
+        reduced = self.formulation.reduce_rhs(self.equations, rhs)
         demand = self._demand(self.rule, rhs, reduced)
         if self._skips_refinement:
-            measured = Measured.of(self.equations, rhs, self._reduced.unrefined(rhs, reduced), demand.measure)
+            measured = measure_step(self.equations, rhs, self._reduced.unrefined(rhs, reduced), demand.measure)
             self._skips_refinement = measured.error <= _ACCURATE
             if measured.error <= 1:
                 return self._accepted(rhs, reduced, measured, demand)
         solved = self._reduced.solve(rhs, reduced, demand, self._guess if resume else None, self.work)
         self._guess = solved.solution if self.solver.is_iterative else None
-        measured = Measured.of(self.equations, rhs, solved.step, demand.measure)
+        measured = measure_step(self.equations, rhs, solved.step, demand.measure)
         if solved.has_converged or not self.solver.is_iterative:  # else it would only run out of iterations again
             measured = refined(self._reduced, rhs, measured, demand, self.work)
         self._skips_refinement = self._may_skip_refinement and measured.error <= _ACCURATE and not self.work.refinements
@@ -197,14 +220,14 @@ class NewtonSolver:
         measure = rule.measure(self._point, rhs, self.levels)
         tightened = measure if tightening == 1 else lambda residual: measure(residual) / tightening
         kind = self.system.kind
-        return Demand(tightened, rule.most_iterations(kind), rule.tolerated(self._point, rhs, kind))
+        return _demand((tightened, rule.most_iterations(kind), rule.tolerated(self._point, rhs, kind)))
 
     def _accepted(self, rhs: Residual, reduced: Vector, measured: Measured, demand: Demand) -> Step:
         """Return a step and note its residual for the history, or raise Breakdown if it does harm or no good."""
-        left, work = largest_of_each(*measured.residual), self.work
-        if not math.isfinite(sum(left)):
+        if math.isnan(measured.share):
             raise Breakdown("the step is not finite")
-        work.inner_residual = max(left) / max(*largest_of_each(*rhs), TINY)
+        work = self.work
+        work.inner_residual = measured.share
         if measured.error <= demand.tolerated or work.rejections >= MOST_REJECTIONS:
             return measured.step
         if self._fallback and is_useless(measured.residual, self.levels):

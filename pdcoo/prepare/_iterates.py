@@ -2,6 +2,7 @@
 
 from pdcoo.linalg.jit import Indices, Integers, Vector, exact_kernel, kernel, require, subroutine
 from pdcoo.linalg.vectors import largest_size
+from pdcoo.prepare.data import Limits, confine
 
 Bounds = tuple[Indices, Vector]  # the variable and the sign of each
 Three = tuple[Vector, Vector, Vector]
@@ -16,18 +17,17 @@ def _inner(x: Vector, y: Vector) -> float:
 
 
 @exact_kernel
-def evaluate(P: Bounds, data: Three, point: tuple[Vector, ...], images: Three, out: Three) -> tuple[float, ...]:
-    """Write the three residuals, given the gradient, ``Aᵀy`` and ``Ax``.
+def evaluate(P: Bounds, data: Three, point: tuple[Vector, ...], gradient: Vector, out: Three) -> tuple[float, ...]:
+    """Write the three residuals. `out` comes with ``Aᵀy`` and ``Ax`` in its first two.
 
     Return the value of a quadratic objective, ``μ``, and the `Sizes`.
     """
-    (bounded, sides), (c, b, bounds), (x, y, s, z), (gradient, Aty, Ax) = P, data, point, images
-    dual, primal, distance = out
+    (bounded, sides), (c, b, bounds), (x, y, s, z), (dual, primal, distance) = P, data, point, out
     require(len(s) == len(z) == len(bounds) and len(x) == len(dual) and len(y) == len(primal))
     for j in range(len(x)):
-        dual[j] = gradient[j] - Aty[j]
+        dual[j] = gradient[j] - dual[j]
     for i in range(len(y)):
-        primal[i] = b[i] - Ax[i]
+        primal[i] = b[i] - primal[i]
     for k in range(len(s)):
         dual[bounded[k]] -= sides[k] * z[k]
         distance[k] = sides[k] * x[bounded[k]] - bounds[k] - s[k]
@@ -38,9 +38,14 @@ def evaluate(P: Bounds, data: Three, point: tuple[Vector, ...], images: Three, o
 
 @kernel
 def unscale(
-    P: Bounds, places: tuple[Integers, ...], scaling: tuple[Vector, Vector, float], point: Three, out: Three
+    P: Bounds,
+    places: tuple[Integers, ...],
+    scaling: tuple[Vector, Vector, float],
+    limits: Limits,
+    point: Three,
+    out: Three,
 ) -> None:
-    """Write ``x``, ``y`` and each variable's multiplier, unscaled and without the slacks.
+    """Write ``x``, ``y`` and each variable's multiplier, unscaled, without the slacks, and confined.
 
     An inequality's multiplier is kept within twice that of the limit which it points at. The two agree up to a
     residual, but on a limit that is very far away even that much would hold the gap open.
@@ -59,3 +64,4 @@ def unscale(
             i = slack_rows[bounded[k] - len(columns)]
             if sides[k] * y[i] > 2 * z[k]:
                 out[1][rows[i]] *= 2 * z[k] / abs(y[i])
+    confine(out[0], out[1], out[2], limits)

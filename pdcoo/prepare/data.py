@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdcoo.linalg import Matrix, Vector
+from pdcoo.linalg._quick import maker
 from pdcoo.linalg.jit import Mask, kernel, require, subroutine
 from pdcoo.linalg.lazy import lazy
 from pdcoo.prepare.smooth import Restricted, Smooth
 
 __all__ = ["Data", "Point"]
+
+
+Limits = tuple[Vector, Vector, Vector, Vector]  # of the rows, and of the variables
 
 
 class Point(NamedTuple):
@@ -19,6 +23,9 @@ class Point(NamedTuple):
     x: Vector
     y: Any = None
     z: Any = None
+
+
+_point = maker(Point)
 
 
 @dataclass(eq=False)
@@ -39,6 +46,10 @@ class Data:
     def A(self) -> Matrix:
         """The constraint matrix."""
         return self.At.T
+
+    @property
+    def _limits(self) -> Limits:
+        return self.row_lower, self.row_upper, self.lower, self.upper
 
     def gradient(self, x: Vector) -> Vector:
         """Return the objective's gradient."""
@@ -65,7 +76,7 @@ class Data:
 
     def confine(self, point: Point) -> Point:
         """Move a point's ``x`` within its bounds and make its multipliers admissible, in place."""
-        _confine(*point, self.row_lower, self.row_upper, self.lower, self.upper)
+        _confine(*point, self._limits)
         return point
 
 
@@ -75,10 +86,14 @@ def _admissible(multiplier: float, lower: float, upper: float) -> float:
 
 
 @kernel
-def _confine(
-    x: Vector, y: Vector, z: Vector, row_lower: Vector, row_upper: Vector, lower: Vector, upper: Vector
-) -> None:
-    require(len(x) == len(z) == len(lower) and len(y) == len(row_lower))
+def _confine(x: Vector, y: Vector, z: Vector, limits: Limits) -> None:
+    require(len(x) == len(z) == len(limits[2]) and len(y) == len(limits[0]))
+    confine(x, y, z, limits)
+
+
+@subroutine
+def confine(x: Vector, y: Vector, z: Vector, limits: Limits) -> None:
+    row_lower, row_upper, lower, upper = limits
     for i in range(len(y)):
         y[i] = _admissible(y[i], row_lower[i], row_upper[i])
     for j in range(len(x)):

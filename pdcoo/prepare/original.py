@@ -7,10 +7,12 @@ import numpy as np
 from pdcoo._operators import transposed
 from pdcoo.convex import ConvexProgram, Problem
 from pdcoo.linalg import Matrix, Vector, dot
+from pdcoo.linalg._quick import maker
 from pdcoo.linalg.lazy import lazy
+from pdcoo.linalg.matrix import _vector
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.objectives import Quadratic
-from pdcoo.prepare._measures import _EPSILON, check_columns, check_rows, close_rows, hold_plainly, product
+from pdcoo.prepare._measures import _EPSILON, check_columns, check_rows, close_rows, hold_plainly, product, products
 from pdcoo.prepare.data import Data, Point
 from pdcoo.prepare.scaling import default_scaling
 from pdcoo.prepare.smooth import Smooth
@@ -51,6 +53,9 @@ class Accuracy(NamedTuple):
         return max(primal, dual, gap) if primal + dual + gap >= 0 else np.inf
 
 
+_accuracy = maker(Accuracy)
+
+
 class Original(Data):
     """A problem's own data, unscaled, with the objective's constant `offset` and the measures of accuracy.
 
@@ -88,10 +93,10 @@ class Original(Data):
         bounds = problem.row_lower.copy(), problem.row_upper.copy(), problem.lower.copy(), problem.upper.copy()
         super().__init__(self.sense * quadratic.c, Q, At, *bounds, smooth, softness)
         self.offset, self._largest_scale = self.sense * quadratic.offset, float(largest_scale)
-        self._flat = (np.zeros(len(self.c)),) * 2 if Q.has_entries and not Q.nnz else None  # Qx in a linear program
+        is_linear = Q.has_entries and not Q.nnz
         # The sizes that the data gives each row's activity, each column's reduced cost, and the objective.
         rows, columns, weight = default_scaling(self)
-        self._natural_objective = np.count_nonzero(self.c if self._flat else np.hypot(self.c, Q.diagonal())) / weight
+        self._natural_objective = np.count_nonzero(self.c if is_linear else np.hypot(self.c, Q.diagonal())) / weight
         self._natural = 1 / rows, 1 / (weight * columns)
         self._units = np.minimum(self._natural[0], 1.0), np.minimum(self._natural[1], 1.0)
         self._objective_unit = min(self._natural_objective, 1.0) if self._natural_objective and not smooth else 1.0
@@ -126,50 +131,51 @@ class Original(Data):
         return point._replace(x=x)
 
     def _measured(self, point: Point, rounding: float) -> Accuracy:
-        x, y, z = point
-        curved, slope, units = (
-            self._flat or product(self.Q, x),
-            self.c,
-            (self._forgiving_units if rounding else self._units)[1],
-        )
-        value = dot(x, self.c) + dot(x, curved[0]) / 2
+        x, y, z = np.asarray(point.x, float), np.asarray(point.y, float), point.z
+        (rows, columns), slope, extra = products(self.At, self.Q, x, y), self.c, 0.0
+        row_units, units = self._forgiving_units if rounding else self._units
         if self.smooth:
-            value, slope = value + self.smooth.value(x), slope + self.smooth.gradient(x)
+            extra, slope = self.smooth.value(x), slope + self.smooth.gradient(x)
             units = _smooth_units(self, self.smooth.hessian(x))
             if rounding:
-                curved = curved[0], curved[1] + _UNSEEN_TERMS * self.smooth.gradient_terms(x)
+                columns[3] += _UNSEEN_TERMS * self.smooth.gradient_terms(x)
         if self.softness is not None:
-            value += dot(y, self.softness * y) / 2
-        primal, row_gap = self._check_rows(x, y, rounding)
-        dual, column_gap, terms = check_columns(
-            product(self.At, y), curved, slope, (self.lower, self.upper), x, z, units, self._largest_scale, rounding
+            extra += dot(y, self.softness * y) / 2
+            rows += self.softness * y, self.softness * np.abs(y)
+        most = self._largest_scale
+        primal, row_gap = check_rows(rows, self.row_lower, self.row_upper, y, row_units, most, rounding)
+        dual, column_gap, terms, value = check_columns(
+            columns, self.c, slope, self.lower, self.upper, x, z, units, most, rounding
         )
+        value += extra
         is_lost = _EPSILON * terms > _MOST_ROUNDING * (max(self._natural_objective, 1.0) + abs(value))
         gap = max(row_gap + column_gap + (_EPSILON if is_lost else -rounding) * terms, 0.0) / self.gap_scale(value)
-        return Accuracy(self.sense * (value + self.offset), max(primal, rounding), max(dual, rounding), gap)
+        return _accuracy((self.sense * (value + self.offset), max(primal, rounding), max(dual, rounding), gap))
 
     def primal_residual(self, x: Vector) -> float:
         """Return the relative violation of the rows."""
-        return self._check_rows(x, np.zeros(len(self.row_lower)), 0.0)[0]
+        y, limits = np.zeros(len(self.row_lower)), (self.row_lower, self.row_upper)
+        return check_rows(self._activities(x), *limits, y, self._units[0], self._largest_scale, 0.0)[0]
 
     def is_plainly_feasible(self, x: Vector, tol: float) -> bool:
         """Tell whether the hard rows hold by the measure of their own data, with no allowance for a huge `x`."""
         units = self._forgiving_units[0]
         if self.softness is not None:
             units = np.where(self.softness > 0, np.inf, units)
-        return hold_plainly(product(self.A, x), self.row_lower, self.row_upper, units, float(tol))
+        return hold_plainly(self._activities(x), self.row_lower, self.row_upper, units, float(tol))
 
     def gap_scale(self, value: float) -> float:
         """Return what the gap is relative to, given the objective without its constant."""
-        size = min(abs(value), max(abs(value + self.offset), _MOST_CANCELLATION * abs(value)))
+        size = abs(value)
+        if self.offset:
+            size = min(size, max(abs(value + self.offset), _MOST_CANCELLATION * size))
         return min(self._objective_unit + size, self._largest_scale)
 
-    def _check_rows(self, x: Vector, y: Vector, rounding: float) -> tuple[float, float]:
-        activity, size = product(self.A, x)
-        if self.softness is not None:
-            activity, size = activity + self.softness * y, size + self.softness * np.abs(y)
-        limits, units = (self.row_lower, self.row_upper), self._forgiving_units if rounding else self._units
-        return check_rows((activity, size), *limits, y, units[0], self._largest_scale, rounding)
+    def _activities(self, x: Vector) -> Vector:
+        """Return ``Ax`` above the summed sizes of each row's terms."""
+        if not (self.At.has_entries and self.Q.has_entries):
+            return np.array(product(self.A, x))
+        return products(self.At, self.Q, _vector(x, len(self.c)), np.zeros(len(self.row_lower)))[0]
 
 
 def _smooth_units(data: Data, hessian: Matrix) -> Vector:

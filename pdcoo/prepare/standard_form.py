@@ -8,11 +8,12 @@ from pdcoo.core import Constraints, Iterate
 from pdcoo.core.layout import Provenance
 from pdcoo.core.newton import Sizes
 from pdcoo.linalg import Matrix, Pattern, Vector, block, dot, largest
+from pdcoo.linalg._quick import made, maker
 from pdcoo.linalg.jit import Integers, Mask
 from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.prepare._iterates import evaluate, unscale
-from pdcoo.prepare.data import Data, Point
+from pdcoo.prepare.data import Data, Point, _point
 from pdcoo.prepare.original import Original
 from pdcoo.prepare.presolve import Reduction
 from pdcoo.prepare.scaling import Scaling, default_scaling
@@ -26,6 +27,8 @@ _NEAR_BOUND = 100.0
 _LEAST_COST_UNIT = 1e-6
 
 _SIDES = np.array([1.0, -1.0])
+
+_sizes = maker(Sizes)
 
 Patterns = tuple[Matrix, Matrix, Matrix]
 
@@ -103,6 +106,7 @@ class StandardForm:
         self.b = np.where(is_equation, row_lower, 0.0)
         self.softness = np.zeros(len(rows)) if active.softness is None else rows**2 * active.softness / weight
         self._c, self.quadratic_part = self._scaled_gradient(active.c), self._scaled_hessian(active.Q)
+        self._is_linear = self.is_quadratic and active.Q.has_entries and not active.Q.nnz
         constant = dot(data.c + data.Q @ self._fixed_x / 2, self._fixed_x) if len(self._fixed) else 0.0
         self._constant = weight * (constant + (reduction.constant if reduction else 0.0))
         self.lower = np.concatenate([active.lower / columns, row_lower[inequalities]])
@@ -183,34 +187,42 @@ class StandardForm:
     def evaluate(self, x: Vector, y: Vector, s: Vector, z: Vector) -> Iterate:
         """Return the iterate with these values, and with its objective and residuals."""
         x, y = np.asarray(x, float), np.asarray(y, float)
-        gradient, Ax, (m, n) = self.gradient(x), self.A @ x, self.constraints.shape
+        primal, dual = self.A._both_ways(x, y)
         if is_soft := self._data.softness is not None:
-            Ax = Ax + self.softness * y
-        residuals, data = (np.empty(n), np.empty(m), np.empty(len(self.bounds))), (self._c, self.b, self.bounds)
-        value, mu, *sizes = evaluate(
-            self.constraints._sides, data, (x, y, s, z), (gradient, self.A.T @ y, Ax), residuals
+            primal += self.softness * y
+        gradient, distance = self._c if self._is_linear else self.gradient(x), np.empty(len(self.bounds))
+        data, out = (self._c, self.b, self.bounds), (dual, primal, distance)
+        found = evaluate(self.constraints._sides, data, (x, y, s, z), gradient, out)
+        objective = self._constant + found[0] if self.is_quadratic else self.value(x)
+        return made(
+            Iterate,
+            x=x,
+            y=y,
+            s=s,
+            z=z,
+            objective=objective + dot(y, self.softness * y) / 2 if is_soft else objective,
+            dual_residual=dual,
+            primal_residual=primal,
+            bound_residual=distance,
+            mu=found[1],
+            sizes=_sizes(found[2:]),
         )
-        objective = self._constant + value if self.is_quadratic else self.value(x)
-        point = Iterate(x, y, s, z, objective + dot(y, self.softness * y) / 2 if is_soft else objective, *residuals)
-        vars(point).update(mu=mu, sizes=Sizes(*sizes))
-        return point
 
     def restore(self, point: Iterate) -> Point:
         """Return a point in the original's terms, with `x` within its bounds and admissible multipliers."""
         data = self._data
-        x, y, z = self._fixed_x.copy(), np.zeros(len(data.row_lower)), np.zeros(len(data.c))
-        places = self._columns, self._rows, self._inequalities
-        unscale(self.constraints._sides, places, self.scaling[:], (point.x, point.y, point.z), (x, y, z))
-        data.confine(Point(x, y, z))
+        x, _, z = out = self._fixed_x.copy(), np.zeros(len(data.row_lower)), np.zeros(len(data.c))
+        places, scaled = (self._columns, self._rows, self._inequalities), (point.x, point.y, point.z)
+        unscale(self.constraints._sides, places, self.scaling[:], data._limits, scaled, out)
         if len(self._fixed) or not self.is_quadratic:
-            exact = data.gradient(x) - data.At @ y
+            exact = data.gradient(x) - data.At @ out[1]
             is_exact = ~self._is_free
             if not self.is_quadratic:
                 # A gradient may be singular at a bound, and settle long after x has. There it is the multiplier.
                 distance = np.where(exact > 0, x - data.lower, data.upper - x)
                 is_exact |= np.abs(exact) * distance <= _NEAR_BOUND * point.mu / self._weight
             z[is_exact] = exact[is_exact]
-        return self._reduction.restore(Point(x, y, z)) if self._reduction else Point(x, y, z)
+        return self._reduction.restore(_point(out)) if self._reduction else _point(out)
 
     def _embed(self, start: Point) -> Point:
         x = np.concatenate([start.x[self._columns] / self._column_scale, np.zeros(len(self._inequalities))])

@@ -16,6 +16,8 @@ __all__ = ["DirectSolver"]
 # Refinement that gains less than this in a step has reached the rounding level, or would take too long.
 _LEAST_GAIN = 2.0
 
+_UNCHECKED = Report(0.0)
+
 
 class DirectSolver(Solver):
     """Factorize the matrix, then solve by substitution and iterative refinement.
@@ -50,10 +52,12 @@ class DirectSolver(Solver):
         self._factorized = system
 
     def solve_system(self, rhs: Vector, rule: StoppingRule, guess: Vector | None = None) -> tuple[Vector, Report]:
-        engine, system = ready(self._engine), ready(self._factorized)
+        engine, system = self._engine, self._factorized
+        if engine is None or system is None:
+            return ready(None)
         solution = engine.solve(rhs) if guess is None else guess + engine.solve(rhs - system @ guess)
         if rule is accept_any:
-            return solution, Report(0.0)
+            return solution, _UNCHECKED
         residual = rhs - system @ solution
         error, steps, gain = rule(residual), 0, np.inf
         while error > 1 and steps < self.refinement_steps and gain >= _LEAST_GAIN:

@@ -10,7 +10,7 @@ from pdcoo.core import Formulation, NewtonEquations, Residual, Solver, Step
 from pdcoo.core.report import accept_any
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Vector
-from pdcoo.linalg.stopwatch import timed
+from pdcoo.linalg.stopwatch import Stopwatch, timed
 from pdcoo.loops._newton.work import Work
 from pdcoo.loops.inner_rules import Measure
 
@@ -39,21 +39,24 @@ class ReducedSolver(NamedTuple):
     solver: Solver
     equations: NewtonEquations
     check_time: Callable[[], None]
-
-    def reduce(self, rhs: Residual) -> Vector:
-        return self.formulation.reduce_rhs(self.equations, rhs)
+    watch: Stopwatch
 
     def lift(self, residual: Vector) -> Residual:
         return self.formulation.lift_residual(self.equations, residual)
 
     def seen(self, rhs: Residual, reduced: Vector) -> Residual:
         """Return the right-hand side that the solver is to remove; the whole one if nothing is left to it."""
-        return self.formulation.lift_residual(self.equations, reduced) if np.count_nonzero(reduced) else rhs
+        is_left = (len(reduced) and reduced[0]) or np.count_nonzero(reduced)  # the first entry mostly tells
+        return self.formulation.lift_residual(self.equations, reduced) if is_left else rhs
 
-    @timed("solves")
     def unrefined(self, rhs: Residual, reduced: Vector) -> Step:
         """Return the step from a direct solver's first solution."""
-        return self.formulation.recover_step(self.equations, rhs, self.solver.solve_system(reduced, accept_any)[0])
+        formulation, solver, equations, _, watch = self
+        outer = watch.switch("solves")
+        try:
+            return formulation.recover_step(equations, rhs, solver.solve_system(reduced, accept_any)[0])
+        finally:
+            watch.switch(outer)
 
     @timed("solves")
     def solve(self, rhs: Residual, reduced: Vector, demand: Demand, guess: Vector | None, work: Work) -> Solved:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcoo.core import NewtonEquations, Residual, Step
+from pdcoo.linalg._quick import maker
 from pdcoo.loops._newton.reduced import Demand, ReducedSolver
 from pdcoo.loops._newton.work import Work
 from pdcoo.loops.inner_rules import Measure
+from pdcoo.loops.levels import TINY
 
 # Most steps of refinement. What two do not mend, more seldom do.
 _MOST_STEPS = 2
@@ -20,11 +22,16 @@ class Measured(NamedTuple):
     step: Step
     residual: Residual
     error: float
+    share: float  # the residual's largest entry over that of the right-hand side; NaN if it is not finite
 
-    @classmethod
-    def of(cls, equations: NewtonEquations, rhs: Residual, step: Step, measure: Measure) -> "Measured":
-        residual = equations.residual(rhs, step)
-        return cls(step, residual, measure(residual))
+
+_measured = maker(Measured)
+
+
+def measure_step(equations: NewtonEquations, rhs: Residual, step: Step, measure: Measure) -> Measured:
+    residual, (dual, primal, pair, whole) = equations._residual_and_sizes(rhs, step)
+    share = max(dual, primal, pair) / max(whole, TINY) if dual + primal + pair < math.inf else math.nan
+    return _measured((step, residual, measure(residual), share))
 
 
 def refined(solver: ReducedSolver, rhs: Residual, best: Measured, demand: Demand, work: Work) -> Measured:
@@ -33,8 +40,9 @@ def refined(solver: ReducedSolver, rhs: Residual, best: Measured, demand: Demand
         if not 1 < best.error < math.inf:
             break
         work.refinements += 1
-        correction = solver.solve(best.residual, solver.reduce(best.residual), demand, None, work).step
-        candidate = Measured.of(solver.equations, rhs, Step(*map(np.add, best.step, correction)), demand.measure)
+        reduced = solver.formulation.reduce_rhs(solver.equations, best.residual)
+        correction = solver.solve(best.residual, reduced, demand, None, work).step
+        candidate = measure_step(solver.equations, rhs, Step(*map(np.add, best.step, correction)), demand.measure)
         if not candidate.error < best.error:
             break
         best = candidate

@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from pdcoo.linalg.jit import Indices, Vector, exact_kernel, exact_subroutine, signed, subroutine, unsigned
+from pdcoo.linalg.jit import (
+    Indices,
+    Integers,
+    Vector,
+    exact_kernel,
+    exact_subroutine,
+    require,
+    signed,
+    subroutine,
+    unsigned,
+)
+from pdcoo.prepare.data import Limits, confine
 from pdcoo.prepare.presolve._model import DUPLICATE, END, FIX, FORCE, MERGE, SLACK, SUBSTITUTE, TIGHTEN, Model
 
 _Rows = tuple[Indices, Indices, Vector]
@@ -89,7 +100,26 @@ def _split(step: Any, x: Vector, z: Vector) -> None:
 
 
 @exact_kernel
-def undo(steps: Any, lists: _Rows, Q: _Rows, x: Vector, y: Vector, z: Vector) -> None:
+def postsolve(
+    steps: Any,
+    lists: _Rows,
+    Q: _Rows,
+    rows: Integers,
+    columns: Integers,
+    limits: Limits,
+    left_x: Vector,
+    left_y: Vector,
+    left_z: Vector,
+    x: Vector,
+    y: Vector,
+    z: Vector,
+) -> None:
+    """Spread a point of the rows and columns that are left over zeros, undo the steps, and confine it."""
+    require(len(left_x) == len(left_z) == len(columns) and len(left_y) == len(rows))
+    for k in range(len(columns)):
+        x[unsigned(columns[k])], z[unsigned(columns[k])] = left_x[k], left_z[k]
+    for k in range(len(rows)):
+        y[unsigned(rows[k])] = left_y[k]
     for s in range(len(steps) - 1, -1, -1):
         step, row, column = steps[s], 2 * s, 2 * s + 1
         i, j = unsigned(step.row), unsigned(step.other)
@@ -112,3 +142,4 @@ def undo(steps: Any, lists: _Rows, Q: _Rows, x: Vector, y: Vector, z: Vector) ->
             x[j], z[j] = (step.side - _product(lists, row, x)) / step.value, -step.value * y[i]
         elif step.kind == MERGE:
             _split(step, x, z)
+    confine(x, y, z, limits)

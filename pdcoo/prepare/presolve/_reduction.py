@@ -8,11 +8,11 @@ import numpy as np
 from pdcoo.linalg import Vector
 from pdcoo.linalg.jit import kernel
 from pdcoo.linalg.stopwatch import timed
-from pdcoo.prepare.data import Data, Point
+from pdcoo.prepare.data import Data, Point, _point
 from pdcoo.prepare.presolve._column_rules import dominated_columns, fixed_columns, slack_columns
 from pdcoo.prepare.presolve._duplicates import duplicate_columns, duplicate_rows
 from pdcoo.prepare.presolve._model import DUPLICATE, MERGE, Model, make_model, remaining
-from pdcoo.prepare.presolve._postsolve import record_history, undo
+from pdcoo.prepare.presolve._postsolve import postsolve, record_history
 from pdcoo.prepare.presolve._row_rules import forcing_rows, redundant_rows, singleton_rows
 from pdcoo.prepare.presolve._substitutions import doubleton_equations, implied_free_columns
 
@@ -55,10 +55,9 @@ class Reduction:
     def restore(self, point: Point) -> Point:
         """Return a point in the whole problem's terms, with `x` within its bounds and admissible multipliers."""
         n, m = self._whole.At.shape
-        x, y, z = np.zeros(n), np.zeros(m), np.zeros(n)
-        x[self.columns], y[self.rows], z[self.columns] = point
-        undo(*self._history, x, y, z)
-        return self._whole.confine(Point(x, y, z))
+        out = np.zeros(n), np.zeros(m), np.zeros(n)
+        postsolve(*self._history, self.rows, self.columns, self._whole._limits, *point, *out)
+        return _point(out)
 
     def reduce(self, point: Point) -> Point:
         """Return a point of the whole problem in the terms of what is left."""
