@@ -49,11 +49,11 @@ def _default_threads() -> int:
     return max(min(cores, _MOST_BY_DEFAULT), 1)
 
 
-def in_threads(function: Callable[[T], int], arguments: Sequence[T]) -> list[int]:
+def in_threads(function: Callable[[T], float], arguments: Sequence[T]) -> list[float]:
     """Call a function on each argument at the same time. The calls must share their work, so that any one would do."""
     if len(arguments) == 1:
         return [function(arguments[0])]
-    results: list[int] = []
+    results: list[float] = []
     helpers: list[threading.Thread] = []
     try:
         for argument in arguments[1:]:

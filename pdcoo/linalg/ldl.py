@@ -1,6 +1,7 @@
 """The supernodal signed LDLᵀ."""
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from pdcoo.errors import Breakdown
 from pdcoo.linalg._memory import require_memory
 from pdcoo.linalg._ordering import ORDERINGS, order_elimination
 from pdcoo.linalg._ordering.tree import EliminationTree
-from pdcoo.linalg._supernodal import numeric, triangular
+from pdcoo.linalg._supernodal import numeric, thin, triangular
 from pdcoo.linalg._supernodal.panels import Layout, lay_out
 from pdcoo.linalg._supernodal.schedule import plan_tasks
 from pdcoo.linalg._threads import allowed_threads, in_threads, serial_blas
@@ -19,7 +20,6 @@ from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.matrix import Matrix, _vector
 from pdcoo.linalg.pattern import Pattern
 from pdcoo.linalg.stopwatch import timed
-from pdcoo.linalg.vectors import largest
 
 __all__ = ["SupernodalLDL"]
 
@@ -96,7 +96,8 @@ class SupernodalLDL(Factorization):
         require_memory(_BYTES_PER_ENTRY * self._nonzeros, f"a factor with {self._nonzeros:,} entries")
         assert self._analysed is not None
         layout = lay_out(self._analysed, self._tree)
-        return layout, numeric.Factor(np.empty(layout.panels.value_start[-1]), np.empty(len(layout.order)))
+        sizes = layout.panels.value_start[-1], len(layout.order), len(layout.sums.place)
+        return layout, numeric.Factor(*map(np.empty, sizes))
 
     def _teamwork(self) -> list[tuple[Any, ...]]:
         """Return the kernel's arguments that stay the same, for each thread."""
@@ -104,7 +105,7 @@ class SupernodalLDL(Factorization):
         if self._team is None or self._team[0] != allowed:
             layout, factor = self._storage
             schedule, threads = plan_tasks(layout.panels, layout.updates, self.flops, allowed)
-            shared = [*map(tuple, (layout.entries, layout.panels, layout.updates, schedule, factor))]
+            shared = layout.order, *map(tuple, (layout.entries, layout.sums, layout.panels, layout.updates, schedule, factor))
             self._team = allowed, [(*shared, tuple(numeric.make_workspace(layout))) for _ in range(threads)]
         return self._team[1]
 
@@ -114,18 +115,21 @@ class SupernodalLDL(Factorization):
             raise ValueError("the matrix does not have the analysed pattern; update() analyses as needed")
         if signs is None:
             raise ValueError("LDLᵀ needs a symmetric matrix and the signs of its pivots")
-        layout, factor = self._storage
-        signs, progress = _vector(signs, len(layout.order))[layout.order], np.zeros(len(layout.panels.first), np.int64)
-        self._factorized, team = False, self._teamwork()
-        if self.flops <= _THREADED_FLOPS and len(team) == 1:
-            self.repaired_pivots = numeric.factorize(matrix.values, signs, progress, *team[0])
-        else:
-            with serial_blas:
-                counts = in_threads(lambda own: numeric.factorize(matrix.values, signs, progress, *own), team)
-            self.repaired_pivots = sum(counts)
-        if not (largest(factor.pivots) < np.inf and np.count_nonzero(factor.pivots) == len(signs)):
+        layout, (values, pivots, slots) = self._storage
+        self._factorized, signs, (start, rows, _, targets) = False, _vector(signs, len(pivots)), layout.thin
+        repairs = thin.eliminate(matrix.values, signs, layout.order, *layout.loads, start, rows, targets, slots, pivots)
+        if len(values):
+            repairs += self._factorize_panels(matrix.values, signs, np.zeros(len(layout.panels.first), np.int64))
+        if repairs == math.inf:
             raise Breakdown("the LDLᵀ factorization met a pivot that is zero or not finite")
-        self._factorized = True
+        self._factorized, self.repaired_pivots = True, int(repairs)
+
+    def _factorize_panels(self, *arguments: Any) -> float:
+        team = self._teamwork()
+        if self.flops <= _THREADED_FLOPS and len(team) == 1:
+            return numeric.factorize(*arguments, *team[0])
+        with serial_blas:
+            return sum(in_threads(lambda own: numeric.factorize(*arguments, *own), team))
 
     def solve(self, rhs: Vector) -> Vector:
         """Return the solution of ``L D Lᵀ x = rhs``."""
@@ -138,10 +142,10 @@ class SupernodalLDL(Factorization):
     def _substitute(self, rhs: Vector, definite: bool) -> Vector:
         if not self._factorized:
             raise ValueError("there is no factor to solve with; call update() first")
-        layout, (values, pivots) = self._storage
+        (order, (_, rows, columns, _), _, _, panels, _, _, _, _), (values, pivots, slots) = self._storage
         n, pivots = len(pivots), np.abs(pivots) if definite else pivots
         out = np.empty(n)
-        triangular.substitute(*layout.panels, values, pivots, layout.order, _vector(rhs, n), np.empty(n), out)
+        triangular.substitute(*panels, rows, columns, order, values, pivots, slots, _vector(rhs, n), np.empty(n), out)
         return out
 
     @property

@@ -13,7 +13,9 @@ import numpy as np
 from pdcoo.linalg._atomic import increment, raise_flag, wait_for_flag
 from pdcoo.linalg._blas import subtract_product
 from pdcoo.linalg._supernodal.panels import Entries, Layout, Panels, Updates
+from pdcoo.linalg._supernodal.pivots import usable
 from pdcoo.linalg._supernodal.schedule import Schedule
+from pdcoo.linalg._supernodal.thin import Sums
 from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subroutine, unsigned
 
 # An update with fewer multiplications is done sooner in a plain loop than dgemm can start.
@@ -22,17 +24,11 @@ _BLAS_WORK = 200
 # Columns of a panel that are eliminated by plain loops before dgemm updates the following ones.
 _STRIP = 4
 
-# A pivot below this share of the terms that were summed to get it has no correct digit, not even its sign.
-_NOISE = 1e-16
-
-# A pivot that has no correct digit is replaced by this fraction of the sum of its terms' sizes. Less would let the
-# next columns grow, and more is more for refinement to undo.
-_REPAIR = 1e-15
-
 
 class Factor(NamedTuple):
     values: Vector  # the panels of L, whose unit diagonal is not stored
     pivots: Vector
+    slots: Vector  # the thin columns of L, and what they add to the panels
 
 
 class Workspace(NamedTuple):
@@ -56,14 +52,21 @@ def make_workspace(layout: Layout) -> Workspace:
 
 
 @subroutine
-def _load(matrix: Vector, entries: Entries, values: Vector, magnitude: Vector, s: int, panel: _Shape) -> None:
+def _load(matrix: Vector, entries: Entries, values: Vector, s: int, panel: _Shape) -> None:
     start, height, width = panel
     for p in range(unsigned(start), unsigned(start + height * width)):
         values[p] = 0.0
     for p in range(unsigned(entries.start[s]), unsigned(entries.start[s + 1])):
         values[unsigned(start) + entries.place[p]] = matrix[entries.source[p]]
+
+
+@subroutine
+def _add_thin(sums: Sums, factor: Factor, magnitude: Vector, s: int, first: int, panel: _Shape) -> None:
+    start, height, width = panel
     for j in range(width):
-        magnitude[j] = abs(values[start + j * (height + 1)])
+        magnitude[j] = abs(factor.values[start + j * (height + 1)]) + factor.pivots[first + j]
+    for p in range(unsigned(sums.start[s]), unsigned(sums.start[s + 1])):
+        factor.values[unsigned(start) + sums.place[p]] += factor.slots[p]
 
 
 @subroutine
@@ -127,11 +130,10 @@ def _update(panels: Panels, factor: Factor, work: Workspace, s: int, skip: int, 
 
 
 @subroutine
-def _eliminate(panels: Panels, factor: Factor, work: Workspace, signs: Vector, s: int, panel: _Shape) -> int:
-    """Factorize a panel that has all its updates. Return the number of pivots repaired."""
-    values, pivots = factor
-    start, height, width = panel
-    first, repaired = panels.first[s], 0
+def _eliminate(factor: Factor, work: Workspace, signs: Vector, order: Integers, first: int, panel: _Shape) -> float:
+    """Factorize a panel that has all its updates. Return the count of repairs."""
+    values, pivots, _ = factor
+    (start, height, width), repairs = panel, 0.0
     for j in range(width):
         column = unsigned(start + j * height)
         if j and j % _STRIP == 0:
@@ -145,17 +147,13 @@ def _eliminate(panels: Panels, factor: Factor, work: Workspace, signs: Vector, s
             for i in range(unsigned(j), unsigned(height)):
                 values[column + i] -= weight * values[source + i]
 
-        pivot, sign, magnitude = values[column + unsigned(j)], signs[first + j], work.magnitude[j]
-        if sign * pivot <= _NOISE * magnitude:
-            pivot = sign * max(abs(pivot), _REPAIR * magnitude)
-            repaired += 1
-        pivots[first + j] = pivot
-        inverse = 1.0 / pivot
+        pivot, repair = usable(values[column + unsigned(j)], signs[order[first + j]], work.magnitude[j])
+        pivots[first + j], inverse, repairs = pivot, 1.0 / pivot, repairs + repair
         for i in range(unsigned(j + 1), unsigned(width)):
             work.magnitude[i] += abs(values[column + i] * values[column + i] * inverse)
         for i in range(unsigned(j + 1), unsigned(height)):
             values[column + i] *= inverse
-    return repaired
+    return repairs
 
 
 @kernel
@@ -163,30 +161,33 @@ def factorize(
     matrix: Vector,
     signs: Vector,
     progress: Integers,
+    order: Integers,
     plain_entries: Any,
+    plain_sums: Any,
     plain_panels: Any,
     plain_updates: Any,
     plain_schedule: Any,
     plain_factor: Any,
     plain_work: Any,
-) -> int:
-    """Take tasks until none is left, and return the number of pivots repaired.
+) -> float:
+    """Take tasks until none is left, and return the count of repairs. The thin columns are done.
 
     `progress` starts at zero. It has a flag for each finished panel, and last the number of tasks taken.
     The named tuples come as plain ones, which are ten times quicker to pass.
     """
     entries, panels, updates = Entries(*plain_entries), Panels(*plain_panels), Updates(*plain_updates)
     schedule, factor, work = Schedule(*plain_schedule), Factor(*plain_factor), Workspace(*plain_work)
-    repaired = 0
+    sums, repairs = Sums(*plain_sums), 0.0
     while True:
         task = increment(progress, len(progress) - 1)
         if task >= len(schedule.start) - 1:
-            return repaired
+            return repairs
         for k in range(schedule.start[task], schedule.start[task + 1]):
             s = schedule.sequence[k]
             begin = panels.row_start[s]
             panel = panels.value_start[s], panels.row_start[s + 1] - begin, panels.first[s + 1] - panels.first[s]
-            _load(matrix, entries, factor.values, work.magnitude, s, panel)
+            _load(matrix, entries, factor.values, s, panel)
+            _add_thin(sums, factor, work.magnitude, s, panels.first[s], panel)
             if updates.start[s] < updates.start[s + 1]:
                 for i in range(unsigned(panel[1])):
                     work.position[panels.rows[unsigned(begin) + i]] = i
@@ -194,5 +195,5 @@ def factorize(
                 source = signed(updates.source[u])
                 wait_for_flag(progress, source)
                 _update(panels, factor, work, source, signed(updates.skip[u]), panel)
-            repaired += _eliminate(panels, factor, work, signs, s, panel)
+            repairs += _eliminate(factor, work, signs, order, panels.first[s], panel)
             raise_flag(progress, s)

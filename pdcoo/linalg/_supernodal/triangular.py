@@ -1,4 +1,4 @@
-"""Substitution with the panels of L."""
+"""Substitution with the thin columns and the panels of L."""
 
 from pdcoo.linalg._supernodal.panels import Panels
 from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, subroutine, unsigned
@@ -90,20 +90,28 @@ def substitute(
     row_start: Integers,
     value_start: Integers,
     rows: Indices,
+    thin_rows: Indices,
+    thin_columns: Indices,
+    order: Integers,
     values: Vector,
     pivots: Vector,
-    order: Integers,
+    slots: Vector,
     rhs: Vector,
     x: Vector,
     out: Vector,
 ) -> None:
-    """Solve ``L D Lᵀ out = rhs``, in the matrix's own order. The panels come singly, since a tuple is slow to pass."""
+    """Solve ``L D Lᵀ out = rhs``, in the matrix's own order. The arrays come singly, since a tuple is slow to pass."""
     panels = Panels(first, row_start, value_start, rows)
     for i in range(len(x)):
         x[i] = rhs[unsigned(order[i])]
+    for p in range(len(thin_rows)):  # one loop over all entries has no short inner ones to mispredict
+        x[thin_rows[p]] -= slots[p] * x[thin_columns[p]]
     _forward(panels, values, x, out)
     for i in range(len(x)):
         x[i] /= pivots[i]
     _backward(panels, values, x, out)
+    for back in range(len(thin_rows)):
+        p = unsigned(len(thin_rows) - 1 - back)
+        x[thin_columns[p]] -= slots[p] * x[thin_rows[p]]
     for i in range(len(x)):
         out[unsigned(order[i])] = x[i]
