@@ -36,6 +36,12 @@ def solved(problem, **options):
     return result
 
 
+@pytest.fixture(autouse=True)
+def as_if_larger(monkeypatch):
+    monkeypatch.setattr(pdcoo.variants.automatic, "_FEW_ENTRIES", 2000)
+    monkeypatch.setattr(pdcoo.variants.automatic, "_MANY_ENTRIES", 2000)
+
+
 SHORT_COLUMNS = program(sparse_matrix(300, 1200, 3))
 COUPLED = replace(SHORT_COLUMNS, Q=sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(1200, 1200)))
 DENSE = np.random.default_rng(0).standard_normal((150, 400))
@@ -59,6 +65,12 @@ def test_the_formulation_follows_the_structure_and_the_result_says_why(name):
     assert result.choice.startswith(f"{formulation}, ")
     assert "since" in result.choice
     assert "stuck" not in result.choice
+
+
+def test_short_columns_get_k1_only_in_a_large_problem_or_above_few_rows(monkeypatch):
+    monkeypatch.undo()
+    for rows, columns, formulation in ((300, 3000, "K2"), (300, 80_000, "K1"), (30, 3000, "K1")):
+        assert solved(program(sparse_matrix(rows, columns, 3))).variant == f"{formulation}/LDL/IPPMM"
 
 
 def test_a_named_part_is_never_replaced():

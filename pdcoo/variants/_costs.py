@@ -19,13 +19,14 @@ class Bound(NamedTuple):
 
     assembly: float
     total: float  # with the cost of factorizing what the longest column fills
-    is_dense: bool
+    is_dense: bool  # so that fill is no concern
 
     @classmethod
     def of(cls, Bt: Matrix) -> "Bound":
         """Return the bound for a matrix that is given by its transpose."""
         longest = float(Bt.pattern.row_counts.max(initial=0))
         products, is_dense = Bt.pattern._gram_work
+        is_dense |= Bt.shape[1] ** 2 <= 2 * Bt.nnz  # even a full triangle is no larger than B
         assembly = SPARSE_PRODUCT * products
         return cls(assembly, assembly + FLOP * longest**3 / 3 + (FACTOR_ENTRY / 2 + ASSEMBLY) * longest**2, is_dense)
 

@@ -21,11 +21,12 @@ from pdcoo.variants.build import build_variant
 
 __all__ = ["Automatic"]
 
-# With fewer entries in A and Q, an iteration is mostly Python's time under any formulation.
-_FEW_ENTRIES = 2000
+# With fewer entries in A and Q, an iteration is mostly Python's time, of which K2 takes the least.
+_FEW_ENTRIES = 5000
 
-# K1 or K1x is the first guess if its lower bound is at most this for each entry: columns, or rows, of about a dozen.
-_LIGHT_GRAM = 10.0
+# With more, K2's longer lists cost time and memory. K1 or K1x is then the first guess if its lower bound is at most so
+# much for each entry: columns, or rows, of about a dozen.
+_MANY_ENTRIES, _LIGHT_GRAM = 200_000, 10.0
 
 # Another formulation is analysed only if its lower bound, times this, is below the best cost so far. The analysis
 # takes that many times as long as the bound, spread over the iterations.
@@ -114,7 +115,8 @@ class Automatic(IPPMM, Chooser):
             bounds[K1x] = Bound.of(form.A)
         order = sorted(bounds, key=lambda part: bounds[part].total)
         estimates: list[Estimate]
-        if order and (bounds[order[0]].is_dense or bounds[order[0]].total <= _LIGHT_GRAM * entries):
+        is_light = entries > _MANY_ENTRIES and order and bounds[order[0]].total <= _LIGHT_GRAM * entries
+        if is_light or (order and bounds[order[0]].is_dense):
             estimates = []
         else:
             # K1 cannot have much less fill than K2, whose ordering puts the short columns first as well.
