@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pdcoo.linalg import Matrix, Pattern, Vector
-from pdcoo.linalg._sparse_kernels import is_clean
+from pdcoo.linalg import Vector
+from pdcoo.linalg._sparse_kernels import is_clean, is_symmetric
+from pdcoo.linalg.jit import kernel
 
 # HiGHS, Gurobi and CPLEX all read a bound of this size as no bound.
 INFINITE_BOUND = 1e20
@@ -34,7 +35,7 @@ def _as_flat(name: str, value: Any) -> Vector:
     array = _as_floats(name, value)
     if array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
         raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
-    return array.reshape(-1)
+    return array if array.ndim == 1 else array.reshape(-1)
 
 
 def as_scalar(name: str, value: Any) -> float:
@@ -63,13 +64,21 @@ def as_bound(name: str, value: Any, size: int, missing: float, counted: str) -> 
         bound = np.full(size, bound[0])
     if len(bound) != size:
         raise ValueError(f"{name} has {len(bound)} entries, but {counted}")
-    is_possible = (bound if missing < 0 else -bound) < INFINITE_BOUND
-    if np.count_nonzero(is_possible) < size:
-        index = is_possible.argmin()
+    if (index := _clean_bounds(bound, missing)) < size:
         fault = "NaN or None" if np.isnan(bound[index]) else f"{bound[index]}, which no finite value meets"
         raise ValueError(f"{name}[{index}] is {fault}; write {missing} for no bound")
-    bound[np.abs(bound) >= INFINITE_BOUND] = missing
     return bound
+
+
+@kernel
+def _clean_bounds(bounds: Vector, missing: float) -> int:
+    """Put `missing` in place of huge bounds, up to the first that no value meets. Return its index, or their number."""
+    for k in range(len(bounds)):
+        if not (bounds[k] if missing < 0 else -bounds[k]) < INFINITE_BOUND:
+            return k
+        if abs(bounds[k]) >= INFINITE_BOUND:
+            bounds[k] = missing
+    return len(bounds)
 
 
 def as_matrix(name: str, value: Any, columns: int) -> sp.csc_array:
@@ -158,8 +167,8 @@ def as_symmetric(name: str, value: Any, size: int) -> sp.csc_array:
 
 
 def _is_exactly_symmetric(matrix: sp.csc_array) -> bool:
-    own = Matrix(Pattern(matrix.shape, matrix.indptr, matrix.indices), matrix.data)
-    return own.pattern._equals(own.T.pattern) and not np.count_nonzero(own.values != own.T.values)
+    indptr, indices = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    return is_symmetric(indptr, indices, np.ascontiguousarray(matrix.data), indptr.copy())
 
 
 def as_names(name: str, value: Sequence[str] | None, size: int, counted: str) -> tuple[str, ...] | None:

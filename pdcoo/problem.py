@@ -1,5 +1,6 @@
 """The problem that users hand in."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike
 from pdcoo import _arrays
 from pdcoo._operators import as_matrix_or_operator, is_operator, transposed
 from pdcoo.errors import NotConvexError
-from pdcoo.linalg import Matrix, Vector, is_semidefinite, largest
+from pdcoo.linalg import Matrix, Vector, is_semidefinite
+from pdcoo.linalg.jit import Indices, kernel
+from pdcoo.linalg.vectors import largest_size
 
 __all__ = ["QuadraticProgram"]
 
@@ -181,12 +184,26 @@ def _require_convex(Q: Any, maximize: bool) -> None:
 
 def _is_convex(Q: Matrix) -> bool:
     """Test a Hessian in units where its diagonal is 1, so that no large entry hides a negative one."""
-    if Q.has_entries and Q.is_diagonal and not np.count_nonzero(Q.values < 0):
-        return True
-    if Q.has_entries and (noise := _NOISE * largest(Q.values)):
-        units = 1 / np.sqrt(np.maximum(Q.diagonal(), noise / CONVEXITY_TOLERANCE))
-        Q = Q.scaled(units, units)
+    if Q.has_entries:
+        if _scale_to_unit_diagonal(*Q.arrays, np.zeros(Q.shape[0]), values := np.empty(Q.nnz)):
+            return True
+        Q = Matrix(Q.pattern, values)
     return is_semidefinite(Q, CONVEXITY_TOLERANCE)
+
+
+@kernel
+def _scale_to_unit_diagonal(indptr: Indices, indices: Indices, values: Vector, units: Vector, out: Vector) -> bool:
+    """Write the scaled values, unless the matrix has nothing but a nonnegative diagonal. Return whether it has."""
+    floor, is_plain = _NOISE * largest_size(values) / CONVEXITY_TOLERANCE or 1.0, True
+    for i in range(len(units)):
+        for p in range(indptr[i], indptr[i + 1]):
+            is_plain &= indices[p] == i and values[p] >= 0
+            units[i] += values[p] if indices[p] == i else 0.0
+        units[i] = 1 / math.sqrt(max(units[i], floor))
+    for i in range(0 if is_plain else len(units)):
+        for p in range(indptr[i], indptr[i + 1]):
+            out[p] = values[p] * units[i] * units[indices[p]]
+    return is_plain
 
 
 def _freeze(values: Iterable[Any]) -> None:

@@ -71,7 +71,7 @@ class Diagnosis:
 
     def in_iterate(self, main: Run, form: StandardForm, point: Iterate) -> Outcome | None:
         """Test the main run's latest iterate, if it is running away: it often does so along a proof."""
-        if not (main.latest and main.best and self._original.A.has_entries):
+        if not (main.latest and main.best and self._original.At.has_entries):
             return None
         if not main.is_primal_feasible and _bound_runs_away(form, point):
             return self._conflict(self._farkas(self._constraints, main.latest.y, main.latest.x))

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import nullcontext, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,8 @@ class Driver:
             error = carrier.error
         finally:
             (self._latest_choice.solver if self._latest_choice else loop._parts()[1]).release()
+            # The runs refer back to the driver. Without that cycle, their factors are freed at once.
+            vars(self).clear()
         raise error
 
     def _outcome(self, start: Point | None) -> Outcome:
@@ -200,23 +203,23 @@ class Driver:
 
     def _run_on(self, form: StandardForm, choice: Choice, tol: float, phase: str) -> Run:
         self._switch_to(choice, _TITLES.get(phase) or choice.reason or "Beginning anew." * bool(self._main_runs))
-        loop, parts = self._loop, (choice.formulation, choice.solver)
-        rule, purpose = loop.choose_inner_rule(form), "start" if phase == "main" else phase
+        rule, purpose = self._loop.choose_inner_rule(form), "start" if phase == "main" else phase
+        options: dict[str, Any] = {"is_plain": self._loop.plain, "purpose": purpose}
+        options["fallback"] = partial(self._more_precise, form, choice)
+        newton = NewtonSolver(form, choice.formulation, choice.solver, rule, tol, self._log.check_time, **options)
+        return Run(self._loop.iterates(form, newton), newton, self._log, phase)
 
-        def fallback(useless_steps: int) -> tuple[Formulation, Solver] | None:
-            if not (precise := choice.more_precise and choice.more_precise(useless_steps)):
-                return None
-            remark = f"After step {self._log.iterations}: {precise.reason}"
-            self._switch_to(precise, remark)
-            if run in self._main_runs:
+    def _more_precise(self, form: StandardForm, choice: Choice, useless: int) -> tuple[Formulation, Solver] | None:
+        """Return the parts with which the run on a form goes on after so many useless steps, if they change."""
+        if not (precise := choice.more_precise and choice.more_precise(useless)):
+            return None
+        remark = f"After step {self._log.iterations}: {precise.reason}"
+        self._switch_to(precise, remark)
+        for run in self._main_runs:
+            if run.newton.form is form:
                 self._main_runs[run] = precise
                 self._remarks.append(remark)
-            return precise.formulation, precise.solver
-
-        options: dict[str, Any] = {"is_plain": loop.plain, "purpose": purpose, "fallback": fallback}
-        newton = NewtonSolver(form, *parts, rule, tol, self._log.check_time, **options)
-        run = Run(loop.iterates(form, newton), newton, self._log, phase)
-        return run
+        return precise.formulation, precise.solver
 
     def _switch_to(self, choice: Choice, title: str) -> None:
         if self._latest_choice:  # what a solver has tuned to one problem does not suit the next
@@ -232,14 +235,15 @@ class Driver:
 
     def _result(self, outcome: Outcome) -> Result:
         (m, n), sense = self._problem.A.shape, self._original.sense
-        x, y, z = np.full(n, np.nan), np.full(m, np.nan), np.full(n, np.nan)
-        accuracy = Accuracy(np.nan, np.nan, np.nan, np.nan)
         best = min(self._main_runs, key=lambda run: run.best[1].error if run.best else np.inf, default=None)
-        if outcome.x is not None:
-            x = outcome.x
-            accuracy = Accuracy(-sense * np.inf, self._original.primal_residual(x), np.nan, np.nan)
-        elif outcome.status != Status.INFEASIBLE and best and best.best:
+        if outcome.x is None and outcome.status != Status.INFEASIBLE and best and best.best:
             (x, y, z), accuracy = best.best
+        else:
+            x, y, z = np.full(n, np.nan), np.full(m, np.nan), np.full(n, np.nan)
+            accuracy = Accuracy(np.nan, np.nan, np.nan, np.nan)
+            if outcome.x is not None:
+                x = outcome.x
+                accuracy = Accuracy(-sense * np.inf, self._original.primal_residual(x), np.nan, np.nan)
         if best and isinstance(viewed := self._main_runs[best].formulation, Viewed):
             self._remarks.append(viewed.remark())
         is_stuck = outcome.status in (Status.STALLED, Status.NUMERICAL_ERROR, Status.ITERATION_LIMIT)

@@ -65,6 +65,8 @@ class Part(Configurable, metaclass=PartType):
     @classmethod
     def _filling(cls, role: type["Part"]) -> Any:
         """Return the part that fills a role in this class."""
+        if cls._roles == role._roles:
+            return cls
         return next(base for base in cls.__mro__ if getattr(base, "_roles", None) == role._roles)
 
     @classmethod

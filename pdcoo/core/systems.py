@@ -30,8 +30,6 @@ __all__ = [
     "expect",
 ]
 
-_SIGNS = np.array([-1.0, 1.0])
-
 _UNRELATED = Unrelated()
 
 
@@ -239,7 +237,7 @@ class SaddlePoint(LinearSystem):
 
     def signs(self) -> Vector:
         """Return -1 for each row of ``E``, then +1 for each row of ``F``."""
-        return _SIGNS.repeat(self.B.shape[::-1])
+        return self.B._border_signs.copy()
 
 
 @dataclass(frozen=True, eq=False)

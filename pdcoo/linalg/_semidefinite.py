@@ -1,5 +1,6 @@
 """Tell cheaply whether a symmetric matrix is positive semidefinite."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,16 @@ from pdcoo.errors import Breakdown
 from pdcoo.linalg._costs import FLOP, SPARSE_PRODUCT
 from pdcoo.linalg._ordering import order_elimination
 from pdcoo.linalg._threads import serial_blas
+from pdcoo.linalg.jit import Indices, Integers, Vector, kernel
 from pdcoo.linalg.ldl import SupernodalLDL
 from pdcoo.linalg.matrix import Matrix
 from pdcoo.linalg.vectors import dot, largest
 
-# Up to this size, a dense factorization takes less time than the analysis of a sparse one.
+# Up to this many rows with entries, a dense factorization takes less time than the analysis of a sparse one.
 _DENSE_SIZE = 250
+
+# For a smaller matrix, LAPACK starts no threads.
+_THREADED_SIZE = 64
 
 # Enough to find the norm within a small factor, which is all that a tolerance needs.
 _NORM_STEPS = 10
@@ -35,21 +40,22 @@ def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
     negative eigenvalue.
     """
     matrix = symmetric if isinstance(symmetric, Matrix) else Matrix.from_scipy(symmetric)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"a matrix of shape {matrix.shape} is not symmetric")
     if not matrix.has_entries:
         return _looks_semidefinite(matrix, tolerance)
     if not (size := largest(matrix.values)):
         return True
+    n, number = matrix.shape[0], np.empty(matrix.shape[0], np.int64)
+    is_dominant, used = _survey(*matrix.arrays, tolerance * size, number)
+    if is_dominant or (used <= _DENSE_SIZE and _has_dense_cholesky(matrix, number, used, size, tolerance)):
+        return True
     matrix = Matrix(matrix.pattern, matrix.values / size)  # so that 1 <= norm
-    n, diagonal = matrix.shape[0], matrix.diagonal()
-    if np.count_nonzero(diagonal + np.abs(diagonal) - abs(matrix) @ np.ones(n) >= -tolerance) == n:
-        return True
-    if n <= _DENSE_SIZE and _has_dense_cholesky(matrix, tolerance):
-        return True
     shift = tolerance * max(1.0, *np.abs(_extreme_ritz_values(matrix, _NORM_STEPS)))
     shifted = matrix.plus_diagonal(shift)
     tree = order_elimination(shifted.pattern, "amd")
     if FLOP * tree.flops > SPARSE_PRODUCT * _SPECTRUM_STEPS * (matrix.nnz + 10 * n):
-        return diagonal.min() >= -shift and _extreme_ritz_values(matrix, _SPECTRUM_STEPS)[0] >= -shift
+        return matrix.diagonal().min() >= -shift and _extreme_ritz_values(matrix, _SPECTRUM_STEPS)[0] >= -shift
     cholesky = SupernodalLDL()
     cholesky._adopt(shifted.pattern, tree)
     try:
@@ -59,11 +65,32 @@ def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
     return cholesky.repaired_pivots == 0
 
 
-def _has_dense_cholesky(matrix: Matrix, shift: float) -> bool:
-    dense = np.zeros(matrix.shape)
-    dense[matrix.pattern.rows, matrix.pattern.indices] = matrix.values
-    dense.flat[:: len(dense) + 1] += shift
-    with serial_blas:
+@kernel
+def _survey(indptr: Indices, indices: Indices, values: Vector, shift: float, number: Integers) -> tuple[bool, int]:
+    """Number the rows that have entries. Return whether the shifted diagonal dominates, and how many there are."""
+    is_dominant, used = True, 0
+    for i in range(len(number)):
+        margin = shift
+        for p in range(indptr[i], indptr[i + 1]):
+            margin += values[p] if indices[p] == i else -abs(values[p])
+        number[i], used, is_dominant = used, used + (indptr[i] < indptr[i + 1]), is_dominant and margin >= 0
+    return is_dominant, used
+
+
+@kernel
+def _spread(matrix: Any, number: Integers, size: float, shift: float, dense: Vector) -> None:
+    indptr, indices, values = matrix
+    for i in range(len(number)):
+        for p in range(indptr[i], indptr[i + 1]):
+            if number[indices[p]] < len(dense):  # it is, in a symmetric matrix
+                dense[number[i], number[indices[p]]] = values[p] / size
+    for k in range(len(dense)):
+        dense[k, k] += shift
+
+
+def _has_dense_cholesky(matrix: Matrix, number: Integers, used: int, size: float, shift: float) -> bool:
+    _spread(matrix.arrays, number, size, float(shift), dense := np.zeros((used, used)))
+    with serial_blas if used >= _THREADED_SIZE else nullcontext():
         return dpotrf(dense.T, overwrite_a=True, clean=False)[1] == 0
 
 

@@ -7,14 +7,25 @@ from pdcoo.linalg.jit import Indices, Integers, Mask, Vector, kernel, require, s
 
 _BEYOND = 2**32  # any column
 
+_Rows = tuple[Indices, Indices, Vector]
+
 
 @kernel
-def multiply(indptr: Indices, indices: Indices, values: Vector, x: Vector, out: Vector) -> None:
-    for i in range(len(out)):
+def multiply(indptr: Indices, indices: Indices, values: Vector, x: Vector, constant: Vector, out: Vector) -> None:
+    """Write the product, plus `constant` unless that is empty."""
+    require(len(constant) in (0, len(out)))
+    is_diagonal = len(values) == len(out) == len(x)
+    for i in range(len(out) if is_diagonal else 0):
+        is_diagonal &= (indices[i] == i) & (indptr[i] == i)
+    for i in range(len(out) if is_diagonal else 0):
+        out[i] = values[i] * x[i]
+    for i in range(0 if is_diagonal else len(out)):
         total = 0.0
         for p in range(indptr[i], indptr[i + 1]):
             total += values[p] * x[indices[p]]
         out[i] = total
+    for i in range(len(constant)):
+        out[i] += constant[i]
 
 
 @kernel
@@ -117,6 +128,22 @@ def count_block(indptr: Indices, top: int, starts: Indices) -> None:
 
 
 @kernel
+def border(corner: tuple[Indices, Indices], Bt: _Rows, B: _Rows, out: _Rows, first: Indices, last: Indices) -> None:
+    """Write ``[corner, Bt; B, diagonal]`` without the values of its diagonal blocks, and the places of those."""
+    (indptr, indices, values), n, size = out, len(corner[0]) - 1, 0
+    for i in range(n):
+        for p in range(corner[0][i], corner[0][i + 1]):
+            indices[size], first[p], size = corner[1][p], size, size + 1
+        for p in range(Bt[0][i], Bt[0][i + 1]):
+            indices[size], values[size], size = n + Bt[1][p], Bt[2][p], size + 1
+        indptr[i + 1] = size
+    for i in range(len(last)):
+        for p in range(B[0][i], B[0][i + 1]):
+            indices[size], values[size], size = B[1][p], B[2][p], size + 1
+        indices[size], last[i], indptr[n + i + 1], size = n + i, size, size + 1, size + 1
+
+
+@kernel
 def place_block(
     indptr: Indices, indices: Indices, top: int, left: int, cursor: Indices, columns: Indices, places: Indices
 ) -> None:
@@ -154,12 +181,16 @@ def is_clean(indptr: Integers, indices: Integers, values: Vector, width: int) ->
 
 
 @kernel
-def is_symmetric(indptr: Indices, indices: Indices, cursor: Indices) -> bool:
-    """Tick off each entry's mirror image. Rows are sorted, so those come up in order."""
+def is_symmetric(indptr: Indices, indices: Indices, values: Vector, cursor: Indices) -> bool:
+    """Tick off each entry's mirror image, and compare the values if any are given. Images come up in their order."""
     for i in range(len(indptr) - 1):
         for p in range(indptr[i], indptr[i + 1]):
             j = indices[p]
-            if cursor[j] == indptr[j + 1] or indices[cursor[j]] != i:
+            if (
+                cursor[j] == indptr[j + 1]
+                or indices[cursor[j]] != i
+                or (len(values) and values[cursor[j]] != values[p])
+            ):
                 return False
             cursor[j] += 1
     return True
@@ -212,3 +243,30 @@ def gram_values(
                 break
             out[p] = out[mirror[p]] = row[j]
             row[j] = 0.0
+
+
+@kernel
+def pad_square(given: _Rows, factors: Vector, weight: float, out: _Rows) -> int:
+    """Write ``weight * F @ given @ F`` with a whole diagonal, which may be longer. Return the number of entries."""
+    (indptr, indices, values), size = out, 0
+    for i in range(len(indptr) - 1):
+        p, end = (signed(given[0][i]), signed(given[0][i + 1])) if i < len(factors) else (0, 0)
+        has_diagonal = False
+        while p < end or not has_diagonal:
+            if p < end and (has_diagonal or given[1][p] <= i):
+                indices[size], values[size], p = (
+                    given[1][p],
+                    given[2][p] * (weight * factors[i] * factors[given[1][p]]),
+                    p + 1,
+                )
+            else:
+                indices[size], values[size] = i, 0.0
+            has_diagonal, size = has_diagonal or indices[size] == i, size + 1
+        indptr[i + 1] = size
+    return size
+
+
+@kernel
+def add_at(values: Vector, places: Indices, out: Vector) -> None:
+    for p in range(len(places)):
+        out[places[p]] += values[p]

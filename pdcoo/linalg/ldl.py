@@ -105,7 +105,10 @@ class SupernodalLDL(Factorization):
         if self._team is None or self._team[0] != allowed:
             layout, factor = self._storage
             schedule, threads = plan_tasks(layout.panels, layout.updates, self.flops, allowed)
-            shared = layout.order, *map(tuple, (layout.entries, layout.sums, layout.panels, layout.updates, schedule, factor))
+            shared = (
+                layout.order,
+                *map(tuple, (layout.entries, layout.sums, layout.panels, layout.updates, schedule, factor)),
+            )
             self._team = allowed, [(*shared, tuple(numeric.make_workspace(layout))) for _ in range(threads)]
         return self._team[1]
 

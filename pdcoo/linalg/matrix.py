@@ -11,11 +11,11 @@ from pdcoo.linalg import _sparse_kernels as kernels
 from pdcoo.linalg._dense_gram import dense_gram
 from pdcoo.linalg.jit import Integers, Mask, Vector
 from pdcoo.linalg.lazy import lazy
-from pdcoo.linalg.pattern import Pattern
+from pdcoo.linalg.pattern import Pattern, _require_addressable
 
 __all__ = ["Matrix", "block"]
 
-_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
+_ARRAY, _FLOAT, _NOTHING = np.ndarray, np.dtype(np.float64), np.empty(0)
 
 
 class Matrix:
@@ -119,25 +119,45 @@ class Matrix:
         values[: self.nnz], values[self.nnz :] = self.values, value
         return Matrix(self.pattern._with_rows(columns, width), values)
 
+    def _padded(self, factors: Vector, weight: float, size: int) -> "Matrix":
+        """Return ``weight * diag(factors) @ self @ diag(factors)``, extended to a size, with its whole diagonal."""
+        _require_addressable(most := self.nnz + size)
+        indptr, indices, values = out = np.zeros(size + 1, np.uint32), np.empty(most, np.uint32), np.empty(most)
+        used = kernels.pad_square(self.arrays, _vector(factors, self.shape[0]), weight, out)
+        pattern = self.pattern._plan(("padded", size), lambda: Pattern((size, size), indptr, indices[:used]))
+        return _trusted(pattern, values[:used])
+
     def _bordered(self, corner: "Matrix", diagonal: Vector) -> "Matrix":
         """Return ``[-corner, self.T; self, diag(diagonal)]``. Only the two diagonal blocks are written again."""
         if self._border is None or self._border[0] is not corner.pattern:
-            cells = corner.pattern, self.T.pattern, self.pattern, self.shape[0]
-            pattern, places = corner.pattern._blocks(cells, 2)
-            frame = np.empty(pattern.nnz)
-            kernels.scatter(self.T.values, places[1], frame)
-            kernels.scatter(self.values, places[2], frame)
-            self._border = corner.pattern, pattern, frame, places[0], places[3]
+            (m, n), size = self.shape, corner.nnz + 2 * self.nnz + self.shape[0]
+            if corner.shape != (n, n):
+                raise ValueError(f"block (0, 0) has shape {corner.shape}, not {(n, n)}")
+            _require_addressable(size)
+            arrays = np.zeros(m + n + 1, np.uint32), np.empty(size, np.uint32), np.empty(size)
+            places = np.empty(corner.nnz, np.uint32), np.empty(m, np.uint32)
+            kernels.border(corner.arrays[:2], self.T.arrays, self.arrays, arrays, *places)
+            key = "border", self.pattern._serial
+            pattern = corner.pattern._plan(key, lambda: Pattern((m + n, m + n), arrays[0], arrays[1]))
+            self._border = corner.pattern, pattern, arrays[2], *places
         _, pattern, frame, first, last = self._border
         kernels.place_corners(corner.values, first, _vector(diagonal, len(last)), last, values := frame.copy())
         return _trusted(pattern, values)
 
+    @lazy
+    def _border_signs(self) -> Vector:
+        """The signs of the diagonal of `_bordered`."""
+        signs = np.ones(sum(self.shape))
+        signs[: self.shape[1]] = -1.0
+        return signs
+
     def __matmul__(self, x: ArrayLike) -> Vector:
-        pattern = self.pattern
-        m, n = pattern.shape
-        if m == n and pattern._is_whole_diagonal:
-            return self.values * _vector(x, n)
-        kernels.multiply(pattern.indptr, pattern.indices, self.values, _vector(x, n), out := np.empty(m))
+        return self._affine(x, _NOTHING)
+
+    def _affine(self, x: ArrayLike, constant: Vector) -> Vector:
+        """Return ``self @ x + constant``."""
+        m, n = (pattern := self.pattern).shape
+        kernels.multiply(pattern.indptr, pattern.indices, self.values, _vector(x, n), constant, out := np.empty(m))
         return out
 
     def _both_ways(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
@@ -161,7 +181,7 @@ class Matrix:
         pattern, mine, theirs = self.pattern._union(other.pattern)
         values = np.zeros(pattern.nnz)
         kernels.scatter(other.values, theirs, values)
-        values[mine] += self.values
+        kernels.add_at(self.values, mine, values)
         return Matrix(pattern, values)
 
     def __repr__(self) -> str:

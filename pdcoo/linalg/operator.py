@@ -82,6 +82,9 @@ class Operator(Matrix):
     def __matmul__(self, x: ArrayLike) -> Vector:
         return self._product(_vector(x, self.shape[1]))
 
+    def _affine(self, x: ArrayLike, constant: Vector) -> Vector:
+        return self @ x + constant
+
     def _both_ways(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         return np.array(self @ x), np.array(self.T @ y)
 

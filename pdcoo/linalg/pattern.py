@@ -11,7 +11,7 @@ from pdcoo.linalg import _sparse_kernels as kernels
 from pdcoo.linalg._costs import FLOP, SPARSE_PRODUCT
 from pdcoo.linalg._dense_gram import dense_flops
 from pdcoo.linalg._memory import require_memory
-from pdcoo.linalg.jit import Indices, Mask
+from pdcoo.linalg.jit import Indices, Integers, Mask
 from pdcoo.linalg.lazy import lazy
 
 __all__ = ["Pattern"]
@@ -26,6 +26,8 @@ _MOST_PLANS = 8
 
 # Its indices, their sorted copy and mirror images, two sets of values, and an analysis.
 _GRAM_BYTES_PER_ENTRY = 48
+
+_INDEX = np.dtype(np.uint32)
 
 _serials = itertools.count()
 
@@ -50,8 +52,8 @@ class Pattern:
         if shape[0] + shape[1] + len(indices) > _MOST_ENTRIES:
             _require_addressable(max(*shape, len(indices)))
         self.shape = shape
-        self.indptr: Indices = indptr.astype(np.uint32, copy=False)
-        self.indices: Indices = indices.astype(np.uint32, copy=False)
+        self.indptr: Indices = indptr if indptr.dtype is _INDEX else indptr.astype(_INDEX)
+        self.indices: Indices = indices if indices.dtype is _INDEX else indices.astype(_INDEX)
         self._serial = next(_serials)  # unlike id(), never reused; unlike a reference, it makes no cycle
         self._plans: dict[Hashable, Any] = {}
 
@@ -81,13 +83,19 @@ class Pattern:
         return places[: kernels.find_diagonal(self.indptr, self.indices, places)]
 
     @lazy
+    def _single_rows(self) -> Mask:
+        """Marks the rows with one entry."""
+        return self.indptr[1:] - self.indptr[:-1] == 1
+
+    @lazy
     def _is_whole_diagonal(self) -> bool:
         return self.shape[0] == self.shape[1] == self.nnz and len(self.diagonal_places) == self.nnz
 
     @property
     def is_symmetric(self) -> bool:
         """Whether every entry has a mirror image."""
-        return self.shape[0] == self.shape[1] and kernels.is_symmetric(self.indptr, self.indices, self.indptr.copy())
+        is_square = self.shape[0] == self.shape[1]
+        return is_square and kernels.is_symmetric(self.indptr, self.indices, np.empty(0), self.indptr.copy())
 
     @staticmethod
     def _diagonal(size: int) -> "Pattern":
@@ -163,7 +171,7 @@ class Pattern:
     def _selection(self, rows: Mask, columns: Mask) -> tuple["Pattern", NDArray[np.intp]]:
         """Return the pattern of a submatrix, and the entries that it keeps."""
 
-        def make() -> tuple[Pattern, NDArray[np.intp]]:
+        def make() -> tuple[Pattern, Integers]:
             indptr, indices = np.zeros(len(rows) + 1, np.uint32), np.empty(self.nnz, np.uint32)
             kept, number = np.empty(self.nnz, np.intp), np.empty(len(columns), np.uint32)
             m, n = kernels.select((self.indptr, self.indices), rows, columns, number, (indptr, indices), kept)
@@ -174,7 +182,7 @@ class Pattern:
     def _uncoupling(self, group: Mask) -> tuple["Pattern", NDArray[np.intp]]:
         """Return the pattern without the entries between a group and the rest, and the entries that it keeps."""
 
-        def make() -> tuple[Pattern, NDArray[np.intp]]:
+        def make() -> tuple[Pattern, Integers]:
             kept = (group.repeat(self.row_counts) == group[self.indices]).nonzero()[0]
             return Pattern(self.shape, kept.searchsorted(self.indptr), self.indices[kept]), kept
 

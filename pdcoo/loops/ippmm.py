@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pdcoo.core import Iterate, Residual, ready
 from pdcoo.linalg import Vector, largest
+from pdcoo.linalg.vectors import less_products
 from pdcoo.loops.base import InteriorPoint
 from pdcoo.loops.correctors import affordable_correctors
 from pdcoo.loops.moves import Move
@@ -79,9 +80,8 @@ class IPPMM(InteriorPoint[Proximal]):
         predictor = predictor.to_boundary(point)
         target = self.centring_target(newton, point, parameters, predictor)
         weight = min(predictor.length / _SHORT_PREDICTOR, 1.0)
-        rhs = Residual(
-            affine.dual, affine.primal, affine.complementarity + target - weight * predictor.ds * predictor.dz
-        )
+        pairs = less_products(affine.complementarity, target, weight, predictor.ds, predictor.dz)
+        rhs = Residual(affine.dual, affine.primal, pairs)
         return self._corrected(newton, point, rhs, target, affordable_correctors(newton))
 
     def centring_target(

@@ -10,6 +10,7 @@ import numpy as np
 from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector, dot, largest
+from pdcoo.linalg.jit import kernel
 from pdcoo.loops._predicted_start import predicted_start
 from pdcoo.loops.inner_rules import Fixed
 from pdcoo.loops.levels import LEAST_SIZE
@@ -115,7 +116,7 @@ def _prepare(form: StandardForm, newton: NewtonSolver, delta: float) -> Vector:
     """Get ready for least-squares solves, and return the point within the bounds that is nearest to 0."""
     x, ones = np.minimum(np.maximum(form.lower, 0.0), form.upper), np.ones(len(form.bounds))
     zeros, primal = np.zeros(len(x)), form.b - form.A @ x
-    point = Iterate(x, np.zeros(len(form.b)), ones, ones, 0.0, zeros, primal, 0 * ones)
+    point = Iterate(x, np.zeros(len(form.b)), ones, ones, 0.0, zeros, primal, np.zeros(len(ones)))
     metric = form.quadratic_part
     is_krylov = newton.solver.is_iterative and not newton.is_plain
     if is_krylov and len(form.b) and metric.has_entries and not metric.is_diagonal:
@@ -132,9 +133,8 @@ def _variables(form: StandardForm, newton: NewtonSolver, x: Vector) -> Vector:
 def _multipliers(form: StandardForm, newton: NewtonSolver, x: Vector) -> tuple[Vector, Vector]:
     equations, gradient = newton.equations, form.gradient(x)
     y = newton.estimate(equations.padded(dual=gradient), _ACCURACY).dy
-    if np.count_nonzero(
-        is_soft := form.softness > 0
-    ):  # their multipliers follow from what no x within the bounds can meet
+    if form._is_soft:  # such rows' multipliers follow from what no x within the bounds can meet
+        is_soft = form.softness > 0
         y[is_soft] += (form.b - form.A @ np.clip(x, form.lower, form.upper))[is_soft] / form.softness[is_soft]
     return y, form.P @ ((gradient - form.A.T @ y) / np.maximum(equations.sum_over_bounds(equations.z), 1.0))
 
@@ -143,24 +143,33 @@ def _shifted(values: Vector) -> Vector:
     return values + max(-_SHIFT_FACTOR * values.min(), 0.0) + LEAST_SIZE
 
 
-def _reflected(values: Vector, typical: Vector) -> Vector:
-    """Return positive values for estimates. One of the wrong sign still tells its size."""
-    size = max(math.sqrt(dot(typical, typical) / len(typical)), -values.min())
-    return np.abs(values) + (_NEAR_SHIFT * size + LEAST_SIZE)
+@kernel
+def _reflect(s: Vector, z: Vector, far: float) -> None:
+    """Make estimates positive: one of the wrong sign still tells its size. A far bound gets a small multiplier."""
+    s_squares = z_squares = s_worst = z_worst = 0.0
+    for k in range(len(s)):
+        z[k] *= s[k] <= far
+        s_squares, z_squares = s_squares + s[k] * s[k] * (s[k] <= far), z_squares + z[k] * z[k]
+        s_worst, z_worst = max(s_worst, -s[k]), max(z_worst, -z[k])
+    s_shift = _NEAR_SHIFT * max(math.sqrt(s_squares / len(s)), s_worst) + LEAST_SIZE
+    z_shift, nearest = _NEAR_SHIFT * max(math.sqrt(z_squares / len(s)), z_worst) + LEAST_SIZE, math.inf
+    for k in range(len(s)):
+        s[k] = abs(s[k]) + s_shift
+        nearest = min(nearest, s[k])
+    for k in range(len(s)):
+        z[k] = (abs(z[k]) + z_shift) * min(1.0, (far + nearest) / s[k])
 
 
 def _least_squares(form: StandardForm, newton: NewtonSolver, delta: float, is_near: bool) -> Iterate:
     x = _variables(form, newton, _prepare(form, newton, delta))
     (y, z), s, far = _multipliers(form, newton, x), form.P @ x - form.bounds, _FAR * max(largest(x), 1.0)
-    if len(s):
-        z = z * (s <= far)
-        if is_near:
-            s, z = _reflected(s, s * (s <= far)), _reflected(z, z)
-        else:
-            s, z = _shifted(s), _shifted(z)
-            capped = np.minimum(s, far)
-            half = dot(capped, z) / 2
-            s, z = s + half / z.sum(), z + half / capped.sum()
+    if len(s) and is_near:
+        _reflect(s, z, far)
+    elif len(s):
+        s, z = _shifted(s), _shifted(z * (s <= far))
+        capped = np.minimum(s, far)
+        half = dot(capped, z) / 2
+        s, z = s + half / z.sum(), z + half / capped.sum()
         z *= np.minimum(1.0, (far + s.min()) / s)
     return form.evaluate(x, y, s, z)
 

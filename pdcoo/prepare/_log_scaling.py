@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from pdcoo.linalg.jit import Indices, Vector, kernel, subroutine
+from pdcoo.linalg.jit import Indices, Vector, kernel, subroutine, unsigned
 
 # A number this many binary orders from where the others put it counts as if it were no further. It may be noise.
 _OUTLIER = 10.0
@@ -25,7 +25,7 @@ _OUTLIER = 10.0
 _MOST_ROUNDS = 3
 
 # Conjugate gradients end when no factor is this many binary orders from where its own terms put it, or at that count.
-_ACCURACY, _MOST_ITERATIONS = 0.02, 50
+_ACCURACY, _MOST_ITERATIONS = 0.02, 25
 
 # People write large numbers for infinity, and those say nothing of the units. A limit is taken for one if it is 2^20
 # times the median of the limits below 2^29 (half a billion), and above 2^20 itself.
@@ -125,55 +125,69 @@ def _descent(At: Rows, limits: Vector, c: Vector, q: Vector, logs: Vector, reach
 
 
 @subroutine
-def _count_terms(At: Rows, limits: Vector, c: Vector, q: Vector, diagonal: Vector) -> None:
-    """Write the diagonal of the normal equations. An unknown without terms gets 1, and stays as it is."""
+def _count_terms(At: Rows, limits: Vector, c: Vector, q: Vector, inverse: Vector, coupling: Vector) -> None:
+    """Write the inverse of the normal equations' diagonal, and their entries between ``u`` and ``w``.
+
+    An unknown without terms gets 1, and stays as it is.
+    """
     indptr, indices, _ = At
     m = len(limits) - len(c)
+    for p in range(len(indices)):
+        inverse[indices[p]] += 1
     for j in range(len(c)):
-        for p in range(indptr[j], indptr[j + 1]):
-            diagonal[indices[p]] += 1
-        diagonal[m + j] = indptr[j + 1] - indptr[j] + (c[j] != 0) + 4.0 * (q[j] != 0)
-        diagonal[-1] += 1.0 * (c[j] != 0) + (q[j] != 0)
-    for k in range(len(diagonal)):
-        diagonal[k] = max(diagonal[k] + (k < len(limits) and limits[k] != 0), 1.0)
+        inverse[m + j] = indptr[j + 1] - indptr[j] + (c[j] != 0) + 4.0 * (q[j] != 0)
+        inverse[-1] += 1.0 * (c[j] != 0) + (q[j] != 0)
+        coupling[j] = 1.0 * (c[j] != 0) + 2.0 * (q[j] != 0)
+    for k in range(len(inverse)):
+        inverse[k] = 1 / max(inverse[k] + (k < len(limits) and limits[k] != 0), 1.0)
 
 
 @subroutine
-def _multiply(At: Rows, c: Vector, q: Vector, diagonal: Vector, x: Vector, out: Vector) -> float:
-    """Multiply by the matrix of the normal equations, and return ``x @ out``."""
+def _through_columns(At: Rows, coupling: Vector, inverse: Vector, x: Vector, given: Vector, out: Vector) -> None:
+    """Solve for each column's unknown, with ``r`` and ``w`` in `x`, and charge that to the equations of those.
+
+    `given` holds the columns' right-hand sides, and gets their unknowns.
+    """
     indptr, indices, _ = At
-    m, curvature = len(x) - len(c) - 1, 0.0
-    for k in range(len(x)):
-        out[k] = diagonal[k] * x[k]
-    for j in range(len(c)):
-        coupling = 1.0 * (c[j] != 0) + 2.0 * (q[j] != 0)
-        total, own = coupling * x[-1], x[m + j]
-        for p in range(indptr[j], indptr[j + 1]):
-            total += x[indices[p]]
-            out[indices[p]] += own
-        out[m + j] += total
-        out[-1] += coupling * own
-    for k in range(len(x)):
-        curvature += x[k] * out[k]
-    return curvature
+    m, weight = len(x) - len(given) - 1, 0.0
+    for j in range(len(given)):
+        p = begin = unsigned(indptr[j])
+        total, end = given[j] - coupling[j] * x[-1], unsigned(indptr[j + 1])
+        while p < end:
+            total, p = total - x[indices[p]], p + unsigned(1)
+        given[j] = own = total * inverse[m + j]
+        while begin < end:
+            out[indices[begin]], begin = out[indices[begin]] + own, begin + unsigned(1)
+        weight += coupling[j] * own
+    out[-1] += weight
 
 
 @subroutine
-def _conjugate_gradients(At: Rows, c: Vector, q: Vector, work: Vector, logs: Vector) -> None:
-    diagonal, residual, direction, image = work[0], work[1], work[2], work[3]
-    previous = np.inf
-    for _ in range(_MOST_ITERATIONS):
-        size = worst = 0.0
+def _conjugate_gradients(At: Rows, n: int, work: Vector, logs: Vector) -> None:
+    """Solve the normal equations. No term has two columns, so those are eliminated, which halves the iterations."""
+    inverse, residual, direction, image, coupling = work[0], work[1], work[2], work[3], work[6]
+    m, previous = len(logs) - n - 1, np.inf
+    for done in range(_MOST_ITERATIONS + 1):
         for k in range(len(logs)):
-            image[k] = residual[k] / diagonal[k]
-            size, worst = size + residual[k] * image[k], max(worst, abs(image[k]))
+            # The first pass moves the columns alone, and the others the rest too.
+            is_column = m <= k < m + n
+            direction[k] = direction[k] if done and not is_column else 0.0
+            image[k] = (0.0 if done else residual[k]) if is_column else direction[k] / inverse[k]
+        _through_columns(At, coupling, inverse, direction, image[m:-1], image)
+        curvature = size = worst = 0.0
+        for k in range(len(logs)):
+            curvature += direction[k] * image[k]
+        length = previous / curvature if done else 1.0
+        for k in range(len(logs)):
+            is_column = m <= k < m + n
+            logs[k] += length * (image[k] if is_column else direction[k])
+            residual[k] = 0.0 if is_column else residual[k] - length * image[k]
+            size, worst = size + residual[k] * residual[k] * inverse[k], max(worst, abs(residual[k]) * inverse[k])
         if worst <= _ACCURACY:
             return
         for k in range(len(logs)):
-            direction[k] = image[k] + size / previous * direction[k]
-        length, previous = size / _multiply(At, c, q, diagonal, direction, image), size
-        for k in range(len(logs)):
-            logs[k], residual[k] = logs[k] + length * direction[k], residual[k] - length * image[k]
+            direction[k] = residual[k] * inverse[k] + size / previous * direction[k]
+        previous = size
 
 
 @subroutine
@@ -195,12 +209,12 @@ def _ruiz_pass(At: Rows, n: int, peaks: Vector, logs: Vector) -> None:
 def _find_factors(At: Rows, lower: Vector, upper: Vector, c: Vector, q: Vector, work: Vector, counts: Vector) -> None:
     m, limits, logs = len(lower) - len(c), work[4, :-1], work[5]
     _choose_limits(lower, upper, _least_huge(lower, upper, counts), limits)
-    _count_terms(At, limits, c, q, work[0])
+    _count_terms(At, limits, c, q, work[0], work[6])
     _centre(limits, c, q, m, logs)
     for done in range(_MOST_ROUNDS):
         if not _descent(At, limits, c, q, logs, _OUTLIER if done else math.inf, work[1]) and done:
             break
-        _conjugate_gradients(At, c, q, work, logs)
+        _conjugate_gradients(At, len(c), work, logs)
     for _ in range(_RUIZ_PASSES):
         _ruiz_pass(At, len(c), work[1], logs)
     _centre(limits, c, q, m, logs)
@@ -220,6 +234,6 @@ def find_factors(At: Rows, lower: Vector, upper: Vector, c: Vector, q: Vector) -
     c, q : ndarray
         The costs, and the diagonal of ``Q``.
     """
-    work = np.zeros((6, len(lower) + 1))
+    work = np.zeros((7, len(lower) + 1))
     _find_factors(At, lower, upper, c, q, work, np.zeros(_EXPONENTS))
     return work[5].copy()

@@ -9,10 +9,11 @@ from pdcoo.core.layout import Provenance
 from pdcoo.core.newton import Sizes
 from pdcoo.linalg import Matrix, Pattern, Vector, block, dot, largest
 from pdcoo.linalg._quick import made, maker
-from pdcoo.linalg.jit import Integers, Mask
+from pdcoo.linalg.jit import Indices, Integers, Mask
 from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.prepare._iterates import evaluate, unscale
+from pdcoo.prepare._limits import mark_active, scaled_vectors
 from pdcoo.prepare.data import Data, Point, _point
 from pdcoo.prepare.original import Original
 from pdcoo.prepare.presolve import Reduction
@@ -25,8 +26,6 @@ _NEAR_BOUND = 100.0
 
 # Smaller costs may be noise in a problem that only asks for a feasible point.
 _LEAST_COST_UNIT = 1e-6
-
-_SIDES = np.array([1.0, -1.0])
 
 _sizes = maker(Sizes)
 
@@ -89,32 +88,28 @@ class StandardForm:
     ) -> None:
         self.original, self.is_quadratic = original, original.smooth is None
         self._reduction, self._data = reduction, (data := reduction.data if reduction else original)
-        self._is_free = is_free = data.lower < data.upper
-        is_binding = np.isfinite(data.row_lower) | np.isfinite(data.row_upper)
-        self._columns, self._rows = is_free.nonzero()[0], is_binding.nonzero()[0]
-        self._fixed, self._fixed_x = (~is_free).nonzero()[0], np.where(is_free, 0.0, data.lower)
-        is_whole = not len(self._fixed) and len(self._rows) == len(is_binding)
-        self._active = active = data if is_whole else data._restricted(is_binding, is_free, self._fixed_x)
+        (n, m), self._fixed_x = data.At.shape, np.zeros(len(data.c))
+        self._is_free, is_binding = np.empty(n, bool), np.empty(m, bool)
+        if is_whole := mark_active(data._limits, is_binding, self._is_free, self._fixed_x):
+            self._columns, self._rows, self._has_fixed = np.arange(n), np.arange(m), False
+        else:
+            self._columns, self._rows = self._is_free.nonzero()[0], is_binding.nonzero()[0]
+            self._has_fixed = len(self._columns) < n
+        self._active = active = data if is_whole else data._restricted(is_binding, self._is_free, self._fixed_x)
         scale = default_scaling if scale is True else scale or Scaling.none
         rows, columns, weight = self.scaling = _checked(scale(active), active)
         self._row_scale, self._column_scale, self._weight = self.scaling
 
-        row_lower, row_upper = rows * active.row_lower, rows * active.row_upper
-        is_equation = row_lower == row_upper
-        self._inequalities = inequalities = (~is_equation).nonzero()[0]
-        self.A, slacks = _with_slacks(active, self.scaling, inequalities)
-        self.b = np.where(is_equation, row_lower, 0.0)
+        self._c, self.b, self.lower, self.upper, self._inequalities, bounded, sides, self.bounds = scaled_vectors(
+            active, self.scaling
+        )
+        self.A, slacks = _with_slacks(active, self.scaling, self._inequalities)
+        self.quadratic_part, self.P = self._scaled_hessian(active.Q), _selector(bounded, sides, len(self._c))
+        self._is_soft = active.softness is not None
         self.softness = np.zeros(len(rows)) if active.softness is None else rows**2 * active.softness / weight
-        self._c, self.quadratic_part = self._scaled_gradient(active.c), self._scaled_hessian(active.Q)
         self._is_linear = self.is_quadratic and active.Q.has_entries and not active.Q.nnz
-        constant = dot(data.c + data.Q @ self._fixed_x / 2, self._fixed_x) if len(self._fixed) else 0.0
+        constant = dot(data.c + data.Q @ self._fixed_x / 2, self._fixed_x) if self._has_fixed else 0.0
         self._constant = weight * (constant + (reduction.constant if reduction else 0.0))
-        self.lower = np.concatenate([active.lower / columns, row_lower[inequalities]])
-        self.upper = np.concatenate([active.upper / columns, row_upper[inequalities]])
-        below, above = np.isfinite(self.lower).nonzero()[0], np.isfinite(self.upper).nonzero()[0]
-        signs = _SIDES.repeat((len(below), len(above)))
-        self.P = _selector(np.concatenate([below, above]), signs, len(self._c))
-        self.bounds = np.concatenate([self.lower[below], -self.upper[above]])
         if like:
             self.quadratic_part, self.A, self.P = (
                 new.on_pattern_of(old) for new, old in zip(self.patterns, like, strict=True)
@@ -151,7 +146,7 @@ class StandardForm:
 
     def _separable(self) -> Mask:
         if self.is_quadratic and self.quadratic_part.has_entries:
-            return self.quadratic_part.pattern.row_counts == 1
+            return self.quadratic_part.pattern._single_rows
         return np.arange(len(self._c)) >= len(self._columns)  # a function's pattern may change
 
     def _scaled_gradient(self, gradient: Vector) -> Vector:
@@ -160,9 +155,9 @@ class StandardForm:
     def _scaled_hessian(self, hessian: Matrix) -> Matrix:
         if hessian.has_entries and not hessian.nnz:
             return Matrix.from_diagonal(np.zeros(self.A.shape[1]), like=hessian)
+        if hessian.has_entries:
+            return hessian._padded(self._column_scale, self._weight, self.A.shape[1])
         scaled = hessian.scaled(self._weight * self._column_scale, self._column_scale).plus_diagonal(0.0)
-        if scaled.has_entries:
-            return scaled._with_rows(np.arange(scaled.shape[0], size := self.A.shape[1]), 0.0, size)
         return block([[scaled, None], [None, np.zeros(len(self._inequalities))]])
 
     def _unscaled(self, x: Vector) -> Vector:
@@ -175,7 +170,7 @@ class StandardForm:
 
     def gradient(self, x: Vector) -> Vector:
         """Return the gradient of ``f``."""
-        smooth, linear = self._active.smooth, self._c + self.quadratic_part @ x
+        smooth, linear = self._active.smooth, self.quadratic_part._affine(x, self._c)
         return linear + self._scaled_gradient(smooth.gradient(self._unscaled(x))) if smooth else linear
 
     def hessian(self, x: Vector) -> Matrix:
@@ -188,7 +183,7 @@ class StandardForm:
         """Return the iterate with these values, and with its objective and residuals."""
         x, y = np.asarray(x, float), np.asarray(y, float)
         primal, dual = self.A._both_ways(x, y)
-        if is_soft := self._data.softness is not None:
+        if self._is_soft:
             primal += self.softness * y
         gradient, distance = self._c if self._is_linear else self.gradient(x), np.empty(len(self.bounds))
         data, out = (self._c, self.b, self.bounds), (dual, primal, distance)
@@ -200,7 +195,7 @@ class StandardForm:
             y=y,
             s=s,
             z=z,
-            objective=objective + dot(y, self.softness * y) / 2 if is_soft else objective,
+            objective=objective + dot(y, self.softness * y) / 2 if self._is_soft else objective,
             dual_residual=dual,
             primal_residual=primal,
             bound_residual=distance,
@@ -214,7 +209,7 @@ class StandardForm:
         x, _, z = out = self._fixed_x.copy(), np.zeros(len(data.row_lower)), np.zeros(len(data.c))
         places, scaled = (self._columns, self._rows, self._inequalities), (point.x, point.y, point.z)
         unscale(self.constraints._sides, places, self.scaling[:], data._limits, scaled, out)
-        if len(self._fixed) or not self.is_quadratic:
+        if self._has_fixed or not self.is_quadratic:
             exact = data.gradient(x) - data.At @ out[1]
             is_exact = ~self._is_free
             if not self.is_quadratic:
@@ -239,8 +234,6 @@ def _checked(scaling: Scaling, problem: Data) -> Scaling:
     rows, columns = np.array(scaling[0], float), np.array(scaling[1], float)
     if (rows.shape + columns.shape) != problem.At.shape[::-1]:
         raise ValueError(f"scale_factors must give factors for {problem.At.shape[::-1]} rows and columns")
-    if not (np.count_nonzero(rows > 0) + np.count_nonzero(columns > 0) == sum(problem.At.shape) and scaling[2] > 0):
-        raise ValueError("scale_factors must give positive factors")
     return Scaling(rows, columns, float(scaling[2]))
 
 
@@ -254,6 +247,6 @@ def _with_slacks(problem: Data, scaling: Scaling, rows: Integers) -> tuple[Matri
     return A, None
 
 
-def _selector(columns: Integers, values: Vector, width: int) -> Matrix:
+def _selector(columns: Integers | Indices, values: Vector, width: int) -> Matrix:
     """Return the matrix with one given entry in each row."""
-    return Matrix(Pattern((len(columns), width), np.arange(len(columns) + 1), columns), values)
+    return Matrix(Pattern((len(columns), width), np.arange(len(columns) + 1, dtype=np.uint32), columns), values)

@@ -3,6 +3,7 @@
 import copy
 import math
 from contextlib import suppress
+from operator import attrgetter
 from typing import ClassVar
 
 from pdcoo._driver import Choice, Chooser
@@ -49,6 +50,8 @@ _FEWEST_USELESS = 2
 # is itself a restart, it may cost that many times the usual.
 _INSTANT, _LAST_RESORT = 1e7, 10
 
+_LDL_OPTIONS = attrgetter(*LDL._options)
+
 
 @serving_as_k2_ldl
 class Automatic(IPPMM, Chooser):
@@ -67,9 +70,11 @@ class Automatic(IPPMM, Chooser):
 
     def _parts(self) -> tuple[Formulation, Solver]:
         """Return K2 and `LDL`, which run where there is nothing to choose."""
-        options = {name: getattr(self, name) for name in LDL._options}
-        if vars(self).get("_usual", (None,))[0] != options:
-            self._usual = options, (K2(), LDL(**options))
+        values = _LDL_OPTIONS(self)
+        if vars(self).get("_usual", (None,))[0] != values:
+            solver = LDL()
+            vars(solver).update(zip(LDL._options, values, strict=True))  # they were checked when they were set
+            self._usual = values, (K2(), solver)
         return self._usual[1]
 
     def variant_name(self) -> str:

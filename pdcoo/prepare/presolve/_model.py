@@ -9,7 +9,7 @@ import numpy as np
 
 from pdcoo.linalg import Matrix, Pattern, Vector
 from pdcoo.linalg.jit import Indices, Integers, exact_subroutine, kernel, signed
-from pdcoo.prepare.data import Data
+from pdcoo.prepare.data import Data, Limits
 
 END = -1  # of a list
 
@@ -23,6 +23,8 @@ ROUNDING = 1e-12
 _SPARE_ENTRIES = 2
 
 _MOST_ENTRIES = 2**31 - 1  # that a link can name
+
+_Lines = tuple[Indices, Indices, Vector]
 
 
 def _record(floats: str, integers: str, flags: str = "") -> np.dtype[Any]:
@@ -53,18 +55,16 @@ class Model(NamedTuple):
     activities: Any  # the least and the greatest of each row
     steps: Any
     totals: Any  # one record
-    Q: tuple[Indices, Indices, Vector]  # never edited
+    Q: _Lines  # never edited
 
 
 def make_model(data: Data) -> Model:
-    (m, n), capacity = data.A.shape, min((2 + _SPARE_ENTRIES) * data.A.nnz, _MOST_ENTRIES)
+    (n, m), capacity = data.At.shape, min((2 + _SPARE_ENTRIES) * data.At.nnz, _MOST_ENTRIES)
     lists = np.empty(capacity, _ENTRY), np.zeros(m, _ROW), np.zeros(n, _COLUMN)
     model = Model(*lists, np.empty((m, 2), _ACTIVITY), np.empty(m + n, _STEP), np.zeros(1, _TOTALS), data.Q.arrays)
-    _fill(model, data.A.arrays, data.c, (data.row_lower, data.row_upper, data.lower, data.upper))
-    costs = np.abs(data.c[data.c != 0])
-    if len(costs):
-        costs.partition(middle := len(costs) // 2)
-        model.totals["typical_cost"] = costs[middle]
+    if count := _fill(model, data.At.arrays, data.c, data._limits, costs := np.empty(n)):
+        costs[:count].partition(count // 2)
+        model.totals["typical_cost"] = costs[count // 2]
     return model
 
 
@@ -72,16 +72,12 @@ def remaining(model: Model, Q: Matrix) -> tuple[Data, Integers, Integers]:
     """Return the problem that is left, and which rows and columns it has."""
     is_kept = ~model.columns["is_removed"]
     rows, columns = (~model.rows["is_removed"]).nonzero()[0], is_kept.nonzero()[0]
-    indptr = np.zeros(len(columns) + 1, np.uint32)
-    indptr[1:] = np.add.accumulate(model.columns["count"][columns])
-    cursor, indices, values = np.empty(len(is_kept), np.uint32), np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
-    cursor[columns] = indptr[:-1]
-    _collect(model.entries, model.rows, rows, cursor, indices, values)
-    At = Matrix(Pattern((len(columns), len(rows)), indptr, indices), values)
-    Q = Q.select(is_kept, is_kept) if Q.nnz else Matrix.zeros(len(columns))
-    row_bounds = model.rows["lower"][rows], model.rows["upper"][rows]
-    bounds = model.columns["lower"][columns], model.columns["upper"][columns]
-    return Data(model.columns["cost"][columns], Q, At, *row_bounds, *bounds), rows, columns
+    m, n, most = len(rows), len(columns), model.totals["entries"][0]
+    At = np.zeros(n + 1, np.uint32), np.empty(most, np.uint32), np.empty(most)
+    c, limits = np.empty(n), (np.empty(m), np.empty(m), np.empty(n), np.empty(n))
+    size = _collect(model, rows, columns, np.empty(len(is_kept), np.uint32), At, c, limits)
+    Q = Q.select(is_kept, is_kept) if Q.nnz else Matrix.zeros(n)
+    return Data(c, Q, Matrix(Pattern((n, m), At[0], At[1][:size]), At[2][:size]), *limits), rows, columns
 
 
 @exact_subroutine
@@ -137,26 +133,38 @@ def find(model: Model, i: int, j: int) -> int:
 
 
 @kernel
-def _fill(model: Model, A: tuple[Indices, Indices, Vector], c: Vector, bounds: tuple[Vector, ...]) -> None:
-    indptr, indices, values = A
-    for j in range(len(c)):
-        column = model.columns[j]
-        column.lower, column.upper, column.cost, column.growth = bounds[2][j], bounds[3][j], c[j], 1.0
-        column.first, column.is_curved = END, model.Q[0][j] < model.Q[0][j + 1]
+def _fill(model: Model, At: _Lines, c: Vector, limits: Limits, costs: Vector) -> int:
+    """Fill in the model. List the sizes of the costs that are not zero, and return their number."""
+    (indptr, indices, values), count = At, 0
     for i in range(len(model.rows)):
         row = model.rows[i]
-        row.lower, row.upper, row.first, row.is_stale = bounds[0][i], bounds[1][i], END, True
-        for p in range(indptr[i], indptr[i + 1]):
-            link(model, i, signed(indices[p]), values[p])
+        row.lower, row.upper, row.first, row.is_stale = limits[0][i], limits[1][i], END, True
+    for j in range(len(c)):
+        column = model.columns[j]
+        column.lower, column.upper, column.cost, column.growth = limits[2][j], limits[3][j], c[j], 1.0
+        column.first, column.is_curved = END, model.Q[0][j] < model.Q[0][j + 1]
+        costs[count], count = abs(c[j]), count + (c[j] != 0)
+        for p in range(indptr[j], indptr[j + 1]):
+            link(model, signed(indices[p]), j, values[p])
+    return count
 
 
 @kernel
-def _collect(entries: Any, rows: Any, kept: Integers, cursor: Indices, indices: Indices, values: Vector) -> None:
-    """Write the kept rows' entries by columns, which also sorts them."""
-    for i in range(len(kept)):
-        p = rows[kept[i]].first
+def _collect(
+    model: Model, rows: Integers, columns: Integers, cursor: Indices, At: _Lines, c: Vector, limits: Limits
+) -> int:
+    """Write the data of some rows and columns, and return the number of entries. Going by rows sorts those."""
+    indptr, indices, values = At
+    for j in range(len(columns)):
+        column = model.columns[columns[j]]
+        c[j], limits[2][j], limits[3][j] = column.cost, column.lower, column.upper
+        cursor[columns[j]], indptr[j + 1] = indptr[j], indptr[j] + column.count
+    for i in range(len(rows)):
+        row = model.rows[rows[i]]
+        limits[0][i], limits[1][i], p = row.lower, row.upper, row.first
         while p != END:
-            entry = entries[p]
+            entry = model.entries[p]
             indices[cursor[entry.column]], values[cursor[entry.column]] = i, entry.value
             cursor[entry.column] += 1
             p = entry.next_in_row
+    return indptr[-1]

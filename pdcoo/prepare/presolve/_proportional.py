@@ -11,11 +11,12 @@ from pdcoo.prepare.presolve._model import END, Model
 # A line is compared with at most this many of those that share its place in the table.
 _MOST_COMPARISONS = 8
 
-# Ratios of entries are hashed by so many steps: few enough that rounding seldom moves one to the next.
-_STEPS = 1_000_003.0
+# A weighted sum of a line's entries, over the largest, is hashed by so many steps: few enough that rounding seldom
+# moves it to the next.
+_STEPS = 10_007.0
 
-# Odd numbers whose bits look random, and a mask that keeps a hash positive.
-_SPREAD, _MIX, _POSITIVE = 0x2545F4914F6CDD1D, 0x27D4EB2F165667C5, 2**62 - 1
+# Odd numbers whose bits look random, and a mask that keeps 31 bits.
+_SPREAD, _MIX, _LOW_BITS = 0x2545F4914F6CDD1D, 0x27D4EB2F165667C5, 2**31 - 1
 
 
 def twins(model: Model, by_row: bool) -> tuple[Integers, Vector]:
@@ -26,7 +27,6 @@ def twins(model: Model, by_row: bool) -> tuple[Integers, Vector]:
     m, n = len(model.rows), len(model.columns)
     count, length = (m, n) if by_row else (n, m)
     links, ratios = np.empty((4, count), np.int64), np.empty(count)
-    links.fill(END)
     _find_twins(model, by_row, links, ratios, np.zeros(length))
     return links[0], ratios
 
@@ -52,16 +52,14 @@ def _visit(entry: Any, by_row: bool) -> tuple[int, float, int]:
 @exact_subroutine
 def _hash(entries: Any, by_row: bool, first: int, cost: float) -> int:
     """Return a number that depends neither on a line's scale nor on the order of its list."""
-    largest, p = abs(cost), first
-    while p != END:
-        _, value, p = _visit(entries[p], by_row)
-        largest = max(largest, abs(value))
-    key, p = int(abs(cost) / largest * _STEPS + 0.25), first
+    largest, total, key, p = abs(cost), abs(cost), 0, first
     while p != END:
         place, value, p = _visit(entries[p], by_row)
-        mixed = (signed(place) * _SPREAD + int(abs(value) / largest * _STEPS + 0.25)) * _MIX
-        key += (mixed ^ (mixed >> 29)) * _SPREAD
-    return (key ^ (key >> 32)) & _POSITIVE
+        mixed = signed(place + 1) * _SPREAD
+        mixed = (mixed ^ (mixed >> 29)) * _MIX
+        largest, total, key = max(largest, abs(value)), total + abs(value) * (mixed >> 54), key + mixed
+    key = (key + int(total / largest * _STEPS + 0.25)) * _SPREAD
+    return (key >> 32) & _LOW_BITS
 
 
 @exact_subroutine
@@ -87,11 +85,14 @@ def _ratio(entries: Any, by_row: bool, p: int, dense: Vector) -> float:
 def _find_twins(model: Model, by_row: bool, links: Integers, ratios: Vector, dense: Vector) -> None:
     found, table, keys, following = links[0], links[1], links[2], links[3]
     for i in range(len(found)):
+        found[i] = table[i] = END
+    for i in range(len(found)):
         first, size, cost = _line(model, by_row, i)
         if size == 0:
             continue
         keys[i] = _hash(model.entries, by_row, first, cost)
-        other = table[keys[i] % len(table)]
+        place = signed(keys[i] * len(table)) >> 31
+        other = table[place]
         for _ in range(_MOST_COMPARISONS):
             if other == END or found[i] != END:
                 break
@@ -104,4 +105,4 @@ def _find_twins(model: Model, by_row: bool, links: Integers, ratios: Vector, den
                 _spread_out(model.entries, by_row, first, 0.0, dense)
             other = following[other]
         if found[i] == END:
-            following[i], table[keys[i] % len(table)] = table[keys[i] % len(table)], i
+            following[i], table[place] = table[place], i
