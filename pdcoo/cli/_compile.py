@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -59,6 +60,8 @@ def _dense() -> pdcoo.QuadraticProgram:
 
 
 def _exercise() -> None:
+    from scipy.sparse.linalg import aslinearoperator  # which no other command needs
+
     linear, quadratic = gallery.two_stage(3), gallery.rand(20, 12)
     pdcoo.solve(quadratic, start=pdcoo.solve(quadratic))
     pdcoo.solve(gallery.obstacle(40))
@@ -68,6 +71,7 @@ def _exercise() -> None:
     pdcoo.solve(_dense(), variant="K1/LDL", threads=2, max_iterations=1)
     pdcoo.solve(pdcoo.QuadraticProgram(c=[1, 1], A=[[1, 2], [2, 1], [-1, -1]], row_upper=[1, 1, -1]))
     pdcoo.solve(pdcoo.ConvexProgram(Entropy(np.ones(3)), A=np.ones((1, 3)), row_lower=1, row_upper=1, lower=0))
+    pdcoo.solve(replace(quadratic, Q=aslinearoperator(quadratic.Q)), max_iterations=1)
     for variant in _VARIANTS:
         pdcoo.solve(linear, variant=variant)
     with tempfile.TemporaryDirectory() as folder:

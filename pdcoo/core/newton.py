@@ -76,7 +76,7 @@ class Iterate:
 
     def aiming_at(self, mu: float) -> "Residual":
         """Return the right-hand side of Newton's step to the point of the central path for `mu`."""
-        if type(mu) is np.ndarray:  # a target for each pair
+        if not isinstance(mu, float) and np.ndim(mu):  # a target for each pair
             return Residual(self.dual_residual, self.primal_residual, mu - self.z * (self.s + self.bound_residual))
         _bounds.aim(self.s, self.z, self.bound_residual, float(mu), pairs := np.empty(len(self.s)))
         return _residual((self.dual_residual, self.primal_residual, pairs))

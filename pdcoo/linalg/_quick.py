@@ -17,4 +17,4 @@ def made(cls: type[T], /, **fields: Any) -> T:
 
 def maker(cls: type[T]) -> Callable[[tuple[Any, ...]], T]:
     """Return a function that turns a plain tuple of all fields into a named one."""
-    return partial(tuple.__new__, cls)  # type: ignore[arg-type,return-value]
+    return partial(tuple.__new__, cls)  # type: ignore[type-var]

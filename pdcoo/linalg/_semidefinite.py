@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dpotrf
 from pdcoo.errors import Breakdown
 from pdcoo.linalg._costs import FLOP, SPARSE_PRODUCT
 from pdcoo.linalg._ordering import order_elimination
+from pdcoo.linalg._ordering.tree import EliminationTree
 from pdcoo.linalg._threads import serial_blas
 from pdcoo.linalg.jit import Indices, Integers, Vector, kernel
 from pdcoo.linalg.ldl import SupernodalLDL
@@ -51,15 +52,21 @@ def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
     if is_dominant or (used <= _DENSE_SIZE and _has_dense_cholesky(matrix, number, used, size, tolerance)):
         return True
     matrix = Matrix(matrix.pattern, matrix.values / size)  # so that 1 <= norm
+    tree = order_elimination(matrix.plus_diagonal(tolerance).pattern, "amd")
+    is_too_costly = FLOP * tree.flops > SPARSE_PRODUCT * _SPECTRUM_STEPS * (matrix.nnz + 10 * n)
+    if not is_too_costly and _has_cholesky(matrix, tolerance, tree):
+        return True
     shift = tolerance * max(1.0, *np.abs(_extreme_ritz_values(matrix, _NORM_STEPS)))
-    shifted = matrix.plus_diagonal(shift)
-    tree = order_elimination(shifted.pattern, "amd")
-    if FLOP * tree.flops > SPARSE_PRODUCT * _SPECTRUM_STEPS * (matrix.nnz + 10 * n):
+    if is_too_costly:
         return matrix.diagonal().min() >= -shift and _extreme_ritz_values(matrix, _SPECTRUM_STEPS)[0] >= -shift
-    cholesky = SupernodalLDL()
+    return _has_cholesky(matrix, shift, tree)
+
+
+def _has_cholesky(matrix: Matrix, shift: float, tree: EliminationTree) -> bool:
+    cholesky, shifted = SupernodalLDL(), matrix.plus_diagonal(shift)
     cholesky._adopt(shifted.pattern, tree)
     try:
-        cholesky.factorize(shifted, np.ones(n))
+        cholesky.factorize(shifted, np.ones(shifted.shape[0]))
     except Breakdown:
         return False
     return cholesky.repaired_pivots == 0
@@ -67,7 +74,7 @@ def is_semidefinite(symmetric: Any, tolerance: float) -> bool:
 
 @kernel
 def _survey(indptr: Indices, indices: Indices, values: Vector, shift: float, number: Integers) -> tuple[bool, int]:
-    """Number the rows that have entries. Return whether the shifted diagonal dominates, and how many there are."""
+    """Give numbers to the rows that have entries. Return whether the shifted diagonal dominates, and their count."""
     is_dominant, used = True, 0
     for i in range(len(number)):
         margin = shift

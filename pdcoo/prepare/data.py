@@ -7,7 +7,7 @@ import numpy as np
 
 from pdcoo.linalg import Matrix, Vector
 from pdcoo.linalg._quick import maker
-from pdcoo.linalg.jit import Mask, kernel, require, subroutine
+from pdcoo.linalg.jit import Mask, subroutine
 from pdcoo.linalg.lazy import lazy
 from pdcoo.prepare.smooth import Restricted, Smooth
 
@@ -76,19 +76,14 @@ class Data:
 
     def confine(self, point: Point) -> Point:
         """Move a point's ``x`` within its bounds and make its multipliers admissible, in place."""
-        _confine(*point, self._limits)
+        (x, y, z), is_finite = point, np.isfinite(np.where(point.z > 0, self.lower, self.upper))
+        x[:], y[:], z[:] = x.clip(self.lower, self.upper), self.admissible(y), np.where(is_finite, z, 0.0)
         return point
 
 
 @subroutine
 def _admissible(multiplier: float, lower: float, upper: float) -> float:
     return multiplier if abs(lower if multiplier > 0 else upper) < np.inf else 0.0
-
-
-@kernel
-def _confine(x: Vector, y: Vector, z: Vector, limits: Limits) -> None:
-    require(len(x) == len(z) == len(limits[2]) and len(y) == len(limits[0]))
-    confine(x, y, z, limits)
 
 
 @subroutine

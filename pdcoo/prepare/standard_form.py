@@ -97,7 +97,7 @@ class StandardForm:
             self._has_fixed = len(self._columns) < n
         self._active = active = data if is_whole else data._restricted(is_binding, self._is_free, self._fixed_x)
         scale = default_scaling if scale is True else scale or Scaling.none
-        rows, columns, weight = self.scaling = _checked(scale(active), active)
+        rows, _, weight = self.scaling = _checked(scale(active), active)
         self._row_scale, self._column_scale, self._weight = self.scaling
 
         self._c, self.b, self.lower, self.upper, self._inequalities, bounded, sides, self.bounds = scaled_vectors(
