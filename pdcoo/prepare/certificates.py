@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from pdcoo.convex import Problem
 from pdcoo.linalg import Matrix, Vector, block, dot, largest
+from pdcoo.prepare._measures import product
 from pdcoo.prepare.original import Original
 from pdcoo.prepare.rounding import polished
 from pdcoo.prepare.scaling import equilibrate
@@ -85,11 +86,11 @@ def proof_of_infeasibility(
 
     `x` is the least infeasible point known. The nearest miss among the candidates is polished, and tried again.
     """
-    sizes, sides = abs(given.At), (np.isfinite(relaxed.upper), np.isfinite(relaxed.lower))
+    sides = np.isfinite(relaxed.upper), np.isfinite(relaxed.lower)
 
     def miss(candidate: Vector) -> tuple[float, Vector]:
         y = _normalized(given.admissible(candidate))
-        z, size = -(given.At @ y), sizes @ np.abs(y)
+        z, size = product(given.At, -y)  # rounded as in a user's check: a huge bound magnifies the last digit
         row_bound = np.where(y > 0, given.row_lower, np.where(y < 0, given.row_upper, 0.0))
         (bound, leak), rows = _facing(relaxed, z), dot(y, row_bound)
         margin = rows + min(dot(z, bound), dot(z, (bound if given is relaxed else _facing(given, z)[0])))
