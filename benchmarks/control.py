@@ -54,6 +54,11 @@ def through(plans, solve):
     return zip(*runs[1:], strict=True)
 
 
+def work(result):
+    """Return the factorizations, with those for the starting point, and the iterations."""
+    return sum(record.factorizations for record in result.history), result.iterations
+
+
 def in_a_workspace(first):
     """Return a function that updates the vectors, and solves."""
     workspace = pdcoo.Workspace(first, tol=TOL)
@@ -65,9 +70,13 @@ def in_a_workspace(first):
     return solve
 
 
-print("| Sequence | Cold, ms | Over Clarabel | Over PIQP | Warm over cold: time | Iterations |\n" + "|---" * 6 + "|")
+print(
+    "| Sequence | Cold, ms | Over Clarabel | Over PIQP | Warm over cold: time | Factorizations | Iterations |\n"
+    + "|---" * 7
+    + "|"
+)
 for name, sequence in SEQUENCES.items():
-    seconds, iterations = [], np.zeros(2)
+    seconds, counts = [], np.zeros((2, 2))
     for plans in (list(sequence(seed)) for seed in range(SEEDS)):
         rounds = []
         for _ in range(REPEATS):
@@ -76,7 +85,7 @@ for name, sequence in SEQUENCES.items():
             rounds.append(times)
         assert all(result.status == "optimal" for result in answers[0] + answers[1])
         seconds.append(np.min(rounds, axis=0))
-        iterations += [sum(result.iterations for result in results) for results in answers[:2]]
+        counts += [np.sum([work(result) for result in results], axis=0) for results in answers[:2]]
     cold, warm, by_c, by_p = np.exp(np.log(np.hstack(seconds)).mean(axis=1))
-    figures = 1e3 * cold, cold / by_c, cold / by_p, warm / cold, iterations[1] / iterations[0]
+    figures = 1e3 * cold, cold / by_c, cold / by_p, warm / cold, *counts[1] / counts[0]
     print(f"| {name} | {' | '.join(f'{figure:.2f}' for figure in figures)} |")

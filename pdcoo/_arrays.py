@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pdcoo.linalg import Vector
+from pdcoo.linalg import Vector, largest
 from pdcoo.linalg._sparse_kernels import is_clean, is_symmetric
 from pdcoo.linalg.jit import kernel
 
@@ -49,7 +49,7 @@ def as_scalar(name: str, value: Any) -> float:
 def as_vector(name: str, value: Any) -> Vector:
     """Return a vector of finite numbers."""
     vector = _as_flat(name, value)
-    if np.count_nonzero(np.isfinite(vector)) < len(vector):
+    if not largest(vector) < math.inf:
         index = np.flatnonzero(~np.isfinite(vector))[0]
         raise ValueError(f"{name} must be finite, but {name}[{index}] is {_spell(vector[index])}")
     return vector

@@ -2,31 +2,40 @@
 
 The cold start is a least-squares solve that weighs all bounds alike. Here each is weighed by the earlier solution, so
 that the solve keeps its active set. Further solves with the same factor let that set change: they are chord steps on
-``min(s, z) = 0``, the equation of Hintermüller, Ito and Kunisch, SIAM J. Optim. 13 (2002). The point then moves
-inside only as far as it still violates a sign.
+``min(s, z) = 0``, the equation of Hintermüller, Ito and Kunisch, SIAM J. Optim. 13 (2002). While that converges fast,
+the prediction is repeated with new weights. The point then moves inside only as far as it still violates a sign.
 """
 
 import math
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from pdcoo.core import Iterate, Residual
+from pdcoo.core import Iterate, Residual, ready
+from pdcoo.errors import Breakdown
 from pdcoo.linalg import Vector, largest
-from pdcoo.linalg.jit import kernel
+from pdcoo.linalg._quick import made
+from pdcoo.linalg.jit import kernel, require
 from pdcoo.loops.inner_rules import Fixed
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.warm_start import own_multipliers
 from pdcoo.prepare import Point, StandardForm
 
-# The weights are blurred by this share of the guess's error, so that a bound which was barely active can let go.
-_BLUR = 0.25
+# The weights are blurred by this share of the guess's error, so that a bound which was barely active can let go. For a
+# prediction, whose error lies in just such bounds, the share is the second.
+_BLUR, _LATER_BLUR = 0.05, 0.15
+
+# A prediction that leaves at most this share of the error gains as much as an iteration, in half the time. Another then
+# follows, at most that often.
+_FAST, _MOST_REPEATS = 0.3, 3
 
 # A guess whose error is this many times the largest cost or limit knows less than the origin does.
 _USELESS = 10.0
 
-# Most chord steps. Each costs a sixth of an iteration, and they save about one iteration between them.
-_CHORD_STEPS = 4
+# Most chord steps. Each costs a tenth of an iteration, and they save about one iteration between them.
+_CHORD_STEPS = 3
 
 # Each product becomes at least the square of this share of the worst violation.
 _INSIDE = 0.5
@@ -35,12 +44,21 @@ _INSIDE = 0.5
 _LEAST_RISE = 0.05
 
 # Even an exact solution moves this far inside, or the first matrix would be as bad as the last.
-_LEAST_SHIFT = 1e-7
+_LEAST_SHIFT = 1e-9
 
 # Enough for a factorization of scaled data, and too little to hold the step back.
 _PENALTY = 1e-9
 
 _ACCURACY = Fixed(1e-6)
+
+
+class _Prediction(NamedTuple):
+    """A full step from a point whose ``s`` and ``z`` may have any sign."""
+
+    origin: Iterate
+    move: Move
+    error: float  # the largest size of min(s, z) after it
+    violation: float  # that of a negative one
 
 
 def predicted_start(form: StandardForm, newton: NewtonSolver, guess: Point) -> Iterate | None:
@@ -50,40 +68,60 @@ def predicted_start(form: StandardForm, newton: NewtonSolver, guess: Point) -> I
     error = max(old.sizes.primal_residual, old.sizes.dual_residual)
     if not error <= _USELESS * max(largest(form._c), largest(form.b), 1.0):
         return None
-    blur = max(_BLUR * max(error, math.sqrt(old.mu)), _LEAST_SHIFT)
-    point = form.evaluate(x, guess.y, old.s + blur, old.z + blur)
-    newton.prepare(point, _PENALTY, _PENALTY)
-    move, violation = _towards_complementarity(newton, point)
-    s, z = point.s + move.ds, point.z + move.dz
-    _step_inside(s, z, _INSIDE * violation + _LEAST_SHIFT)
-    point = form.evaluate(x + move.dx, guess.y + move.dy, s, z)
+    best = _predict(newton, old, _BLUR * max(error, math.sqrt(old.mu)))
+    # To a Krylov method, sharp weights are as hard as the last steps of a solve.
+    with suppress(Breakdown):
+        for _ in range(0 if newton.solver.is_iterative or newton.is_plain else _MOST_REPEATS):
+            if not _LEAST_SHIFT < best.error < _FAST * error:
+                break
+            error, sharper = best.error, _predict(newton, best.move.apply(form, best.origin), _LATER_BLUR * best.error)
+            best = sharper if sharper.error < error else best
+    origin, (dx, dy, ds, dz, _, _), _, violation = best
+    _step_inside(s := origin.s + ds, z := origin.z + dz, _INSIDE * violation + _LEAST_SHIFT)
+    point = form.evaluate(origin.x + dx, origin.y + dy, s, z)
     return point if math.isfinite(sum(point.sizes) + point.mu) else None
 
 
-def _towards_complementarity(newton: NewtonSolver, point: Iterate) -> tuple[Move, float]:
-    """Return the full step that comes nearest to ``min(s, z) = 0``, and the most that it makes either negative."""
-    best, least, rhs = None, math.inf, point.aiming_at(0.0)
+def _predict(newton: NewtonSolver, point: Iterate, blur: float) -> _Prediction:
+    """Return the step that comes nearest to ``min(s, z) = 0``, with one factor."""
+    s, z, pairs = np.empty(k := len(point.s)), np.empty(k), np.empty(k)
+    mu = _weigh(point.s, point.z, point.bound_residual, max(blur, _LEAST_SHIFT), s, z, pairs)
+    newton.prepare(made(Iterate, **vars(point) | {"s": s, "z": z, "mu": mu}), _PENALTY, _PENALTY)
+    best = None
     for _ in range(1 + _CHORD_STEPS):
-        move = Move.along(newton.form, point, newton.estimate(rhs, _ACCURACY))
-        error, violation = _pair_errors(point.s, point.z, move.ds, move.dz)
-        if best and not error < least:
+        step = newton.estimate(Residual(point.dual_residual, point.primal_residual, pairs), _ACCURACY)
+        move = Move.along(newton.form, point, step)
+        error, violation = _chord(point.s, point.z, move.ds, move.dz, s, z, pairs := pairs.copy())
+        if best and not error < best.error:
             break
-        best, least = (move, violation), error
+        best = _Prediction(point, move, error, violation)
         if error <= _LEAST_SHIFT:
             break
-        left = np.minimum(point.s + move.ds, point.z + move.dz)
-        rhs = Residual(rhs.dual, rhs.primal, rhs.complementarity - left * (point.s + point.z))
-    assert best
-    return best
+    return ready(best)
 
 
 @kernel
-def _pair_errors(s: Vector, z: Vector, ds: Vector, dz: Vector) -> tuple[float, float]:
-    """Return the largest size of ``min(s, z)`` after a full step, and that of a negative one."""
+def _weigh(s: Vector, z: Vector, residual: Vector, blur: float, new_s: Vector, new_z: Vector, pairs: Vector) -> float:
+    """Write positive weights, and the right-hand side of Newton's step on their products. Return the mean of those."""
+    total = 0.0
+    for k in range(len(s)):
+        new_s[k], new_z[k] = max(s[k], 0.0) + blur, max(z[k], 0.0) + blur
+        pairs[k] = new_s[k] * (new_z[k] - z[k]) - new_z[k] * (s[k] + residual[k])
+        total += new_s[k] * new_z[k]
+    return total / len(s)
+
+
+@kernel
+def _chord(
+    s: Vector, z: Vector, ds: Vector, dz: Vector, weight_s: Vector, weight_z: Vector, pairs: Vector
+) -> tuple[float, float]:
+    """Take what a full step leaves of ``min(s, z)`` off the right-hand side. Return its error and its violation."""
+    require(len(ds) == len(dz) == len(s))
     highest = lowest = 0.0
     for k in range(len(s)):
         smaller = min(s[k] + ds[k], z[k] + dz[k])
         highest, lowest = max(highest, smaller), min(lowest, smaller)
+        pairs[k] -= smaller * (weight_s[k] + weight_z[k])
     return max(highest, -lowest), -lowest
 
 

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from pdcoo import _arrays
 from pdcoo.convex import Problem
+from pdcoo.linalg import largest
 from pdcoo.prepare.data import Point
 
 __all__ = ["as_start"]
@@ -20,7 +19,7 @@ def as_start(start: Any, problem: Problem) -> Point | None:
     x, y, z = map(_usable, given, ("start", "start.y", "start.z"), (n, m, n))
     if x is None:
         return None
-    return Point(x) if y is None or z is None else Point(x, sense * y, sense * z)
+    return Point(x) if y is None or z is None else Point(x, y, z) if sense > 0 else Point(x, -y, -z)
 
 
 def _usable(value: Any, name: str, size: int) -> Any:
@@ -29,4 +28,4 @@ def _usable(value: Any, name: str, size: int) -> Any:
     vector = _arrays._as_flat(name, value)
     if len(vector) != size:
         raise ValueError(f"{name} has {len(vector)} entries, but the problem needs {size}")
-    return vector if (np.abs(vector) < _arrays.INFINITE_BOUND).all() else None  # an infeasible result holds NaN
+    return vector if largest(vector) < _arrays.INFINITE_BOUND else None  # an infeasible result holds NaN
