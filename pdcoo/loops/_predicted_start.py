@@ -25,7 +25,7 @@ from pdcoo.prepare import Point, StandardForm
 
 # The weights are blurred by this share of the guess's error, so that a bound which was barely active can let go. For a
 # prediction, whose error lies in just such bounds, the share is the second.
-_BLUR, _LATER_BLUR = 0.05, 0.15
+_BLUR, _LATER_BLUR = 0.1, 0.15
 
 # A prediction that leaves at most this share of the error gains as much as an iteration, in half the time. Another then
 # follows, at most that often.
@@ -38,7 +38,7 @@ _USELESS = 10.0
 _CHORD_STEPS = 3
 
 # Each product becomes at least the square of this share of the worst violation.
-_INSIDE = 0.5
+_INSIDE = 0.1
 
 # Every value rises by at least this share of that shift. In an LP, a tiny one beside a large one blocks the next step.
 _LEAST_RISE = 0.05
