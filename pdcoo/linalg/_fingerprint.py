@@ -11,6 +11,8 @@ import llvmlite
 import numba
 import numpy as np
 
+from pdcoo.linalg import _pipeline
+
 # The settings of numba that change the code it writes.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML")
 
@@ -19,6 +21,7 @@ def fingerprint(kernel: Any, argument_types: Any, processor: object) -> str:
     """Return the digest of a kernel, its subroutines and constants, its arguments' types, and the tools."""
     tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    settings.append(_pipeline.IS_USABLE and _function(_pipeline.optimize))
     facts = _function(kernel), [*map(_type, argument_types)], tools, settings, processor
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
 

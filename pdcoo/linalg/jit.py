@@ -18,6 +18,7 @@ from numba.core import event
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from pdcoo.linalg import _pipeline
 from pdcoo.linalg._cache import keep_on_disk
 from pdcoo.linalg.stopwatch import COMPILING, THREAD
 
@@ -60,10 +61,19 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _is_ours(function: Any) -> bool:
+    return function.__module__.partition(".")[0] == "pdcoo"
+
+
+def _compiled(function: _Function, **options: Any) -> Any:
+    pipeline = {"pipeline_class": _pipeline.Pipeline} if _pipeline.IS_USABLE and _is_ours(function) else {}
+    return numba.njit(**_OPTIONS | pipeline | options)(function)
+
+
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile a function that Python calls."""
-    compiled = numba.njit(nogil=True, **(_OPTIONS | options))(function)
-    if function.__module__.partition(".")[0] == "pdcoo":
+    compiled = _compiled(function, **{"nogil": True} | options)
+    if _is_ours(function):
         keep_on_disk(compiled)
     else:  # it may use any of numba's features, which the fingerprint does not cover
         with suppress(RuntimeError, AttributeError):  # no folder can be written, or compiling is switched off
@@ -83,12 +93,12 @@ def exact_kernel(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def exact_subroutine(function: _Function) -> _Function:
     """Compile a subroutine that rounds just as it is written."""
-    return numba.njit(no_cpython_wrapper=True, **(_OPTIONS | {"fastmath": False}))(function)
+    return _compiled(function, no_cpython_wrapper=True, fastmath=False)
 
 
 @subroutine
