@@ -22,7 +22,7 @@ from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subrouti
 _BLAS_WORK = 200
 
 # Columns of a panel that are eliminated by plain loops before dgemm updates the following ones.
-_STRIP = 4
+_STRIP = 8
 
 
 class Factor(NamedTuple):

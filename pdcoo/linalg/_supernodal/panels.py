@@ -17,11 +17,11 @@ from pdcoo.linalg.pattern import Pattern
 # Wide enough for dgemm to run near its peak, and narrow enough that the unused upper triangle costs little.
 _PANEL_WIDTH = 128
 
-# A thin column has at most this many entries, and so have all that it depends on.
-_THIN = 16
+# A thin column has at most this many entries, and so have all that it depends on. From 16 to 32, speed differs little.
+_THIN = 24
 
-# So that their slots can be numbered in 32 bits.
-_MOST_PRODUCTS = 2**30
+# Their list of products takes at most 256 MB. Further columns go into panels.
+_MOST_PRODUCTS = 2**26
 
 # What merging columns saves and costs in an iteration.
 _PANEL_COST = 10 * INDEXED_UPDATE  # visiting a panel at all
