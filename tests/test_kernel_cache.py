@@ -108,6 +108,7 @@ from pdcoo.linalg._cache import KernelCache
 _exercise()
 for module in [module for name, module in sys.modules.items() if name.startswith("pdcoo.")]:
     for name, value in vars(module).items():
+        value = value if hasattr(value, "_cache") else getattr(value, "__wrapped__", None)
         if isinstance(getattr(value, "_cache", None), KernelCache):
             print(name, len(value.signatures))
 """

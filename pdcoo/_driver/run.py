@@ -8,6 +8,7 @@ from pdcoo._driver.log import Log
 from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Vector
+from pdcoo.linalg._quick import larger
 from pdcoo.loops import NewtonSolver, Progress, Snapshot
 from pdcoo.loops.newton_solver import Work
 from pdcoo.prepare import Accuracy, Point
@@ -127,12 +128,12 @@ class Run:
         self._idle += 1
         if (
             primal > tol
-            and _NEGLIGIBLE < (size := max(sizes.primal_residual, sizes.bound_residual)) < _PROGRESS * lowest[0]
+            and _NEGLIGIBLE < (size := larger(sizes.primal_residual, sizes.bound_residual)) < _PROGRESS * lowest[0]
         ):
             lowest[0], self._idle = size, 0
         if dual > tol and _NEGLIGIBLE < sizes.dual_residual < _PROGRESS * lowest[1]:
             lowest[1], self._idle = sizes.dual_residual, 0
-        if gap > tol and max(_NEGLIGIBLE, self.newton.sufficient_mu(point)) < point.mu < _PROGRESS * lowest[2]:
+        if gap > tol and larger(_NEGLIGIBLE, self.newton.sufficient_mu(point)) < point.mu < _PROGRESS * lowest[2]:
             lowest[2], self._idle = point.mu, 0
-        if max(_NEGLIGIBLE, tol) < (error := accuracy.error) < _PROGRESS * lowest[3]:
+        if larger(_NEGLIGIBLE, tol) < (error := accuracy.error) < _PROGRESS * lowest[3]:
             lowest[3], self._idle = error, 0

@@ -1,4 +1,4 @@
-"""Make the values of an iteration without their generated constructors, which take most of a microsecond each."""
+"""Quicker forms of what every step does dozens of times: generated constructors, `max` and `min`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,3 +18,13 @@ def made(cls: type[T], /, **fields: Any) -> T:
 def maker(cls: type[T]) -> Callable[[tuple[Any, ...]], T]:
     """Return a function that turns a plain tuple of all fields into a named one."""
     return partial(tuple.__new__, cls)  # type: ignore[type-var]
+
+
+def larger(a: float, b: float) -> float:
+    """Return ``max(a, b)``, in half the time."""
+    return b if b > a else a
+
+
+def smaller(a: float, b: float) -> float:
+    """Return ``min(a, b)``, in half the time."""
+    return b if b < a else a

@@ -10,7 +10,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -79,6 +80,34 @@ def kernel(function: _Function, **options: Any) -> _Function:
         with suppress(RuntimeError, AttributeError):  # no folder can be written, or compiling is switched off
             compiled.enable_caching()
     return compiled
+
+
+def trusting(compiled: _Function) -> _Function:
+    """Let a kernel take the types of its first call for granted. Telling them can take longer than its work.
+
+    Each argument must be pdcoo's own, or brought into its one form by the caller. ``NUMBA_BOUNDSCHECK=1`` checks that.
+    """
+    if _IS_INTERPRETED:
+        return compiled
+    dispatcher: Any = compiled
+    entry: Callable[..., Any]
+
+    def resolve(*arguments: Any) -> Any:
+        nonlocal entry
+        found = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        if len(dispatcher.signatures) > 1:
+            raise TypeError(f"the kernel {dispatcher.__name__} got arguments of new types")
+        if not numba.config.BOUNDSCHECK:
+            entry = found
+        return found(*arguments)
+
+    entry = resolve
+
+    @wraps(compiled, updated=())
+    def call(*arguments: Any) -> Any:
+        return entry(*arguments)
+
+    return cast(_Function, call)
 
 
 def _primitive(typing: Callable[..., Any], interpreted: Callable[..., Any]) -> Any:

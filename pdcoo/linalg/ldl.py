@@ -120,9 +120,10 @@ class SupernodalLDL(Factorization):
             raise ValueError("LDLᵀ needs a symmetric matrix and the signs of its pivots")
         layout, (values, pivots, slots) = self._storage
         self._factorized, signs, (start, rows, _, targets) = False, _vector(signs, len(pivots)), layout.thin
-        repairs = thin.eliminate(matrix.values, signs, layout.order, *layout.loads, start, rows, targets, slots, pivots)
+        given = _vector(matrix.values, len(matrix.pattern.indices))
+        repairs = thin.eliminate(given, signs, layout.order, *layout.loads, start, rows, targets, slots, pivots)
         if len(values):
-            repairs += self._factorize_panels(matrix.values, signs, np.zeros(len(layout.panels.first), np.int64))
+            repairs += self._factorize_panels(given, signs, np.zeros(len(layout.panels.first), np.int64))
         if repairs == math.inf:
             raise Breakdown("the LDLᵀ factorization met a pivot that is zero or not finite")
         self._factorized, self.repaired_pivots = True, int(repairs)

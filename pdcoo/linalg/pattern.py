@@ -52,8 +52,8 @@ class Pattern:
         if shape[0] + shape[1] + len(indices) > _MOST_ENTRIES:
             _require_addressable(max(*shape, len(indices)))
         self.shape = shape
-        self.indptr: Indices = indptr if indptr.dtype is _INDEX else indptr.astype(_INDEX)
-        self.indices: Indices = indices if indices.dtype is _INDEX else indices.astype(_INDEX)
+        self.indptr: Indices = _as_indices(indptr)
+        self.indices: Indices = _as_indices(indices)
         self._serial = next(_serials)  # unlike id(), never reused; unlike a reference, it makes no cycle
         self._plans: dict[Hashable, Any] = {}
 
@@ -221,6 +221,10 @@ def _join(grid: Sequence[Sequence[Pattern | int | None]]) -> tuple[Pattern, list
         places.append(np.empty(part.nnz, np.uint32))
         kernels.place_block(part.indptr, part.indices, tops[i], lefts[j], cursor, indices, places[-1])
     return Pattern((tops[-1], lefts[-1]), indptr, indices), places
+
+
+def _as_indices(array: NDArray[Any]) -> Indices:
+    return array if array.dtype is _INDEX and array.flags.carray else np.array(array, _INDEX)
 
 
 def _require_addressable(count: int) -> None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, fields, replace
 from pdcoo.core import Iterate, Kind, Residual
 from pdcoo.core.options import suggestion
 from pdcoo.core.part import _family, _plain
+from pdcoo.linalg._quick import smaller
 from pdcoo.linalg.vectors import largest_of_each, norm
 from pdcoo.loops.levels import TINY, Levels
 
@@ -100,8 +101,8 @@ class FollowProgress(_Positive):
     def measure(self, point: Iterate, rhs: Residual, levels: Levels) -> Measure:
         """Return the measure."""
         most = self.relative * max(largest_of_each(*rhs))
-        dual, primal = min(self.share * levels.dual, most), min(self.share * levels.primal, most)
-        pair = min(self.share * point.mu, most)  # an error of mu in any one pair can block the step
+        dual, primal = smaller(self.share * levels.dual, most), smaller(self.share * levels.primal, most)
+        pair = smaller(self.share * point.mu, most)  # an error of mu in any one pair can block the step
         return Levels(dual + TINY, primal + TINY, pair + TINY).share
 
 

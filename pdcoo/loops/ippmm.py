@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pdcoo.core import Iterate, Residual, ready
 from pdcoo.linalg import Vector, largest
+from pdcoo.linalg._quick import larger, smaller
 from pdcoo.linalg.vectors import less_products
 from pdcoo.loops.base import InteriorPoint
 from pdcoo.loops.correctors import affordable_correctors
@@ -79,7 +80,7 @@ class IPPMM(InteriorPoint[Proximal]):
         predictor = Move.along(newton.form, point, newton.estimate(affine))
         predictor = predictor.to_boundary(point)
         target = self.centring_target(newton, point, parameters, predictor)
-        weight = min(predictor.length / _SHORT_PREDICTOR, 1.0)
+        weight = smaller(predictor.length / _SHORT_PREDICTOR, 1.0)
         pairs = less_products(affine.complementarity, target, weight, predictor.ds, predictor.dz)
         rhs = Residual(affine.dual, affine.primal, pairs)
         return self._corrected(newton, point, rhs, target, affordable_correctors(newton))
@@ -88,7 +89,7 @@ class IPPMM(InteriorPoint[Proximal]):
         self, newton: NewtonSolver, point: Iterate, parameters: Proximal, predictor: Move | None
     ) -> float:
         """Return Mehrotra's ``σμ``, where ``σ`` is the cube of the share of ``μ`` that the predictor leaves."""
-        sigma = max(min(ready(predictor).mu(point) / point.mu, 1.0) ** 3, _LEAST_CENTRING)
+        sigma = larger(smaller(ready(predictor).mu(point) / point.mu, 1.0) ** 3, _LEAST_CENTRING)
         return newton.worthwhile_target(point, sigma * point.mu)
 
     def step_length(self, newton: NewtonSolver, point: Iterate, move: Move) -> Move:

@@ -5,6 +5,7 @@ import sys
 from typing import NamedTuple
 
 from pdcoo.core import Iterate, Residual
+from pdcoo.linalg._quick import larger
 from pdcoo.linalg.vectors import largest_of_each
 
 __all__ = ["Levels"]
@@ -34,8 +35,8 @@ class Levels(NamedTuple):
         residual lags behind the gap, it alone counts.
         """
         sizes = point.sizes
-        x, y = max(sizes.x, LEAST_SIZE), max(sizes.y, LEAST_SIZE)
-        in_gap = max(point.mu * math.sqrt(len(point.s)), TINY)
+        x, y = larger(sizes.x, LEAST_SIZE), larger(sizes.y, LEAST_SIZE)
+        in_gap = larger(point.mu * math.sqrt(len(point.s)), TINY)
         return cls(
             max(sizes.dual_residual, 0.0 if dual_lags else in_gap / x, _ROUNDING * y),
             max(sizes.primal_residual, 0.0 if primal_lags else in_gap / y, _ROUNDING * x),

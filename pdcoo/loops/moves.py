@@ -6,7 +6,7 @@ import numpy as np
 
 from pdcoo.core import Iterate, Step
 from pdcoo.linalg import Vector
-from pdcoo.linalg._quick import maker
+from pdcoo.linalg._quick import maker, smaller
 from pdcoo.linalg.jit import Indices, kernel, require, subroutine
 from pdcoo.linalg.vectors import plus_multiple
 from pdcoo.prepare import StandardForm
@@ -37,7 +37,7 @@ class Move(NamedTuple):
     @property
     def length(self) -> float:
         """The shorter of the two lengths."""
-        return min(self.primal_length, self.dual_length)
+        return smaller(self.primal_length, self.dual_length)
 
     def scaled(self, factor: float) -> "Move":
         """Return the move with both lengths multiplied."""

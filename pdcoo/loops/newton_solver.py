@@ -8,7 +8,7 @@ import numpy as np
 from pdcoo.core import Formulation, Iterate, LinearSystem, NewtonEquations, Residual, Solver, Step
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector
-from pdcoo.linalg._quick import made, maker
+from pdcoo.linalg._quick import larger, made, maker, smaller
 from pdcoo.linalg.stopwatch import THREAD
 from pdcoo.loops._newton.acceptance import MOST_REJECTIONS, InaccurateStep, PartsReplaced, is_useless, objection
 from pdcoo.loops._newton.reduced import Demand, ReducedSolver
@@ -117,7 +117,7 @@ class NewtonSolver:
         """Return the levels at the latest iterate, given which of its errors keeps it from being optimal."""
         if self._levelled is None or self._levelled[0] is not point:
             _, primal, dual, gap = self.accuracy or Accuracy(0.0, 0.0, 0.0, 0.0)
-            pace = max(_LAG * gap, self.tol)
+            pace = larger(_LAG * gap, self.tol)
             self._levelled = point, Levels.at(point, dual > pace, primal > pace)
         return self._levelled[1]
 
@@ -125,12 +125,12 @@ class NewtonSolver:
         """Return a mean complementarity that is amply small for the tolerance."""
         if self._sufficient is None or self._sufficient[0] is not point:
             gap = self.tol * self.form.gap_scale(point)
-            self._sufficient = point, _SPARE_COMPLEMENTARITY * gap / max(len(point.s), 1)
+            self._sufficient = point, _SPARE_COMPLEMENTARITY * gap / larger(len(point.s), 1)
         return self._sufficient[1]
 
     def worthwhile_target(self, point: Iterate, mu: float) -> float:
         """Return a target for complementarity, raised if it is far below what the tolerance needs."""
-        return max(mu, min(self.sufficient_mu(point), _LATE_CENTRING * point.mu))
+        return larger(mu, smaller(self.sufficient_mu(point), _LATE_CENTRING * point.mu))
 
     def prepare(self, point: Iterate, rho: float, delta: float, hessian: Matrix | None = None) -> None:
         """Get ready to solve the equations at a point: regularized, and with its own Hessian or a given one."""

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pdcoo.core import Iterate
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import dot, largest
-from pdcoo.linalg._quick import made
+from pdcoo.linalg._quick import larger, made
 from pdcoo.loops.levels import LEAST_SIZE
 from pdcoo.loops.moves import Move
 from pdcoo.loops.newton_solver import InaccurateStep, NewtonSolver
@@ -65,16 +65,16 @@ class Parameters:
         A term can do that by its largest entry, or by many small ones that add up in the gap.
         """
         levels, penalties = newton.levels_at(point), newton.primal_penalties
-        gap = len(point.s) * max(point.mu, _ALLOWED_GAP * newton.sufficient_mu(point)) or math.inf
+        gap = len(point.s) * larger(point.mu, _ALLOWED_GAP * newton.sufficient_mu(point)) or math.inf
         in_gap = (
             penalties * dot(point.x, move.dx) if isinstance(penalties, float) else dot(point.x, penalties * move.dx)
         )
-        dual_share = max(self.rho * largest(move.dx) / levels.dual, _GAP_WEIGHT * abs(in_gap) / gap)
+        dual_share = larger(self.rho * largest(move.dx) / levels.dual, _GAP_WEIGHT * abs(in_gap) / gap)
         primal_share = self.delta * largest(move.dy) / levels.primal
         if (accuracy := newton.accuracy) and accuracy.gap <= newton.tol:
             # A residual that is all that is left may lie in a row or column of small units, where no norm shows it.
-            dual_share = max(dual_share, _LAST_SHARE * (accuracy.dual_residual > newton.tol))
-            primal_share = max(primal_share, _LAST_SHARE * (accuracy.primal_residual > newton.tol))
+            dual_share = larger(dual_share, _LAST_SHARE * (accuracy.dual_residual > newton.tol))
+            primal_share = larger(primal_share, _LAST_SHARE * (accuracy.primal_residual > newton.tol))
         rho, delta = _lowered(self.rho, dual_share), _lowered(self.delta, primal_share)
         is_same = not fields and rho == self.rho and delta == self.delta
         return self if is_same else self._with(rho=rho, delta=delta, **fields)

@@ -7,7 +7,7 @@ import numpy as np
 from pdcoo._operators import transposed
 from pdcoo.convex import ConvexProgram, Problem
 from pdcoo.linalg import Matrix, Vector, dot
-from pdcoo.linalg._quick import maker
+from pdcoo.linalg._quick import larger, maker, smaller
 from pdcoo.linalg.lazy import lazy
 from pdcoo.linalg.matrix import _vector
 from pdcoo.linalg.stopwatch import timed
@@ -50,7 +50,7 @@ class Accuracy(NamedTuple):
     def error(self) -> float:
         """The largest of the three errors; infinite if one is NaN."""
         _, primal, dual, gap = self
-        return max(primal, dual, gap) if primal + dual + gap >= 0 else np.inf
+        return larger(larger(primal, dual), gap) if primal + dual + gap >= 0 else np.inf
 
 
 _accuracy = maker(Accuracy)
@@ -148,9 +148,9 @@ class Original(Data):
             columns, self.c, slope, self.lower, self.upper, x, z, units, most, rounding
         )
         value += extra
-        is_lost = _EPSILON * terms > _MOST_ROUNDING * (max(self._natural_objective, 1.0) + abs(value))
-        gap = max(row_gap + column_gap + (_EPSILON if is_lost else -rounding) * terms, 0.0) / self.gap_scale(value)
-        return _accuracy((self.sense * (value + self.offset), max(primal, rounding), max(dual, rounding), gap))
+        is_lost = _EPSILON * terms > _MOST_ROUNDING * (larger(self._natural_objective, 1.0) + abs(value))
+        gap = larger(row_gap + column_gap + (_EPSILON if is_lost else -rounding) * terms, 0.0) / self.gap_scale(value)
+        return _accuracy((self.sense * (value + self.offset), larger(primal, rounding), larger(dual, rounding), gap))
 
     def primal_residual(self, x: Vector) -> float:
         """Return the relative violation of the rows."""
@@ -168,8 +168,8 @@ class Original(Data):
         """Return what the gap is relative to, given the objective without its constant."""
         size = abs(value)
         if self.offset:
-            size = min(size, max(abs(value + self.offset), _MOST_CANCELLATION * size))
-        return min(self._objective_unit + size, self._largest_scale)
+            size = smaller(size, larger(abs(value + self.offset), _MOST_CANCELLATION * size))
+        return smaller(self._objective_unit + size, self._largest_scale)
 
     def _activities(self, x: Vector) -> Vector:
         """Return ``Ax`` above the summed sizes of each row's terms."""

@@ -217,7 +217,7 @@ class StandardForm:
                 distance = np.where(exact > 0, x - data.lower, data.upper - x)
                 is_exact |= np.abs(exact) * distance <= _NEAR_BOUND * point.mu / self._weight
             z[is_exact] = exact[is_exact]
-        return self._reduction.restore(_point(out)) if self._reduction else _point(out)
+        return self._reduction._restore(out) if self._reduction else _point(out)
 
     def _embed(self, start: Point) -> Point:
         x = np.concatenate([start.x[self._columns] / self._column_scale, np.zeros(len(self._inequalities))])

@@ -16,7 +16,7 @@ from pdcoo.linalg._supernodal.panels import Entries, Layout, Panels, Updates
 from pdcoo.linalg._supernodal.pivots import usable
 from pdcoo.linalg._supernodal.schedule import Schedule
 from pdcoo.linalg._supernodal.thin import Sums
-from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subroutine, unsigned
+from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, signed, subroutine, trusting, unsigned
 
 # An update with fewer multiplications is done sooner in a plain loop than dgemm can start.
 _BLAS_WORK = 200
@@ -156,6 +156,7 @@ def _eliminate(factor: Factor, work: Workspace, signs: Vector, order: Integers, 
     return repairs
 
 
+@trusting
 @kernel
 def factorize(
     matrix: Vector,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcoo.linalg._supernodal.pivots import usable
-from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, subroutine, unsigned
+from pdcoo.linalg.jit import Indices, Integers, Vector, kernel, subroutine, trusting, unsigned
 
 _NONE = -1
 
@@ -77,6 +77,7 @@ def list_targets(
     return free
 
 
+@trusting
 @kernel
 def eliminate(
     matrix: Vector,

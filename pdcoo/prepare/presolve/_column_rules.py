@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from pdcoo.linalg.jit import exact_subroutine, kernel, signed
+from pdcoo.linalg.jit import exact_subroutine, kernel, signed, trusting
 from pdcoo.prepare.presolve._activity import HUGE, LEAST, MOST, extreme_bound
 from pdcoo.prepare.presolve._edits import difference, fix_column, log_step, remove_column
 from pdcoo.prepare.presolve._model import END, SLACK, Model
 
 
+@trusting
 @kernel
 def fixed_columns(model: Model) -> None:
     """Remove each variable whose bounds are equal."""
@@ -33,6 +34,7 @@ def _harmless_ways(model: Model, j: int) -> tuple[bool, bool]:
     return may_fall, may_rise
 
 
+@trusting
 @kernel
 def dominated_columns(model: Model) -> None:
     """Fix each variable at a bound that suits the objective and all of its rows."""
@@ -58,6 +60,7 @@ def _copy_row(model: Model, row: Any, step: Any) -> None:
     model.totals[0].entries += row.count
 
 
+@trusting
 @kernel
 def slack_columns(model: Model) -> None:
     """Turn each equation that has a costless variable to itself into an inequality."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdcoo.linalg.jit import Integers, Vector, kernel, signed
+from pdcoo.linalg.jit import Integers, Vector, kernel, signed, trusting
 from pdcoo.prepare.presolve._activity import HUGE, LEAST, MOST, extreme_bound
 from pdcoo.prepare.presolve._edits import divided, log_step, meets, narrow, remove_column, remove_row
 from pdcoo.prepare.presolve._model import DUPLICATE, END, MERGE, Model
@@ -22,6 +22,7 @@ def duplicate_columns(model: Model) -> None:
     _merge_columns(model, *twins(model, by_row=False))
 
 
+@trusting
 @kernel
 def _merge_rows(model: Model, twins: Integers, ratios: Vector) -> None:
     for i in range(len(twins)):
@@ -35,6 +36,7 @@ def _merge_rows(model: Model, twins: Integers, ratios: Vector) -> None:
             remove_row(model, i)
 
 
+@trusting
 @kernel
 def _merge_columns(model: Model, twins: Integers, ratios: Vector) -> None:
     for j in range(len(twins)):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdcoo.linalg import Matrix, Pattern, Vector
 from pdcoo.linalg.jit import Indices, Integers, exact_subroutine, kernel, signed
+from pdcoo.linalg.matrix import _vector
 from pdcoo.prepare.data import Data, Limits
 
 END = -1  # of a list
@@ -60,8 +61,9 @@ class Model(NamedTuple):
 
 def make_model(data: Data) -> Model:
     (n, m), capacity = data.At.shape, min((2 + _SPARE_ENTRIES) * data.At.nnz, _MOST_ENTRIES)
+    Q = data.Q.pattern.indptr, data.Q.pattern.indices, _vector(data.Q.values, data.Q.pattern.nnz)
     lists = np.empty(capacity, _ENTRY), np.zeros(m, _ROW), np.zeros(n, _COLUMN)
-    model = Model(*lists, np.empty((m, 2), _ACTIVITY), np.empty(m + n, _STEP), np.zeros(1, _TOTALS), data.Q.arrays)
+    model = Model(*lists, np.empty((m, 2), _ACTIVITY), np.empty(m + n, _STEP), np.zeros(1, _TOTALS), Q)
     if count := _fill(model, data.At.arrays, data.c, data._limits, costs := np.empty(n)):
         costs[:count].partition(count // 2)
         model.totals["typical_cost"] = costs[count // 2]

@@ -14,9 +14,9 @@ from pdcoo.linalg.jit import (
     Vector,
     exact_kernel,
     exact_subroutine,
-    require,
     signed,
     subroutine,
+    trusting,
     unsigned,
 )
 from pdcoo.prepare.data import Limits, confine
@@ -99,6 +99,7 @@ def _split(step: Any, x: Vector, z: Vector) -> None:
     x[step.other], z[step.other] = step.side + (wanted - x[step.twin]) / step.value, step.value * z[step.twin]
 
 
+@trusting
 @exact_kernel
 def postsolve(
     steps: Any,
@@ -115,7 +116,6 @@ def postsolve(
     z: Vector,
 ) -> None:
     """Spread a point of the rows and columns that are left over zeros, undo the steps, and confine it."""
-    require(len(left_x) == len(left_z) == len(columns) and len(left_y) == len(rows))
     for k in range(len(columns)):
         x[unsigned(columns[k])], z[unsigned(columns[k])] = left_x[k], left_z[k]
     for k in range(len(rows)):

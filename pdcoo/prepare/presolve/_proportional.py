@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdcoo.linalg.jit import Integers, Vector, exact_subroutine, kernel, signed
+from pdcoo.linalg.jit import Integers, Vector, exact_subroutine, kernel, signed, trusting
 from pdcoo.prepare.presolve._edits import difference
 from pdcoo.prepare.presolve._model import END, Model
 
@@ -81,6 +81,7 @@ def _ratio(entries: Any, by_row: bool, p: int, dense: Vector) -> float:
     return ratio
 
 
+@trusting
 @kernel
 def _find_twins(model: Model, by_row: bool, links: Integers, ratios: Vector, dense: Vector) -> None:
     found, table, keys, following = links[0], links[1], links[2], links[3]

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdcoo.linalg import Vector
 from pdcoo.linalg.jit import kernel
+from pdcoo.linalg.matrix import _vector
 from pdcoo.linalg.stopwatch import timed
 from pdcoo.prepare.data import Data, Point, _point
 from pdcoo.prepare.presolve._column_rules import dominated_columns, fixed_columns, slack_columns
@@ -50,13 +51,18 @@ class Reduction:
         self.data, self.rows, self.columns = remaining(model, whole.Q)
         self.constant = float(model.totals["constant"][0])
         self._whole = whole
-        self._history = (*record_history(model), model.Q)
+        (n, m), self._history = whole.At.shape, record_history(model)
+        limits = tuple(map(_vector, whole._limits, (m, m, n, n)))
+        self._way_back: tuple[Any, ...] = (*self._history, model.Q, self.rows, self.columns, limits)
 
     def restore(self, point: Point) -> Point:
         """Return a point in the whole problem's terms, with `x` within its bounds and admissible multipliers."""
-        n, m = self._whole.At.shape
-        out = np.zeros(n), np.zeros(m), np.zeros(n)
-        postsolve(*self._history, self.rows, self.columns, self._whole._limits, *point, *out)
+        (x, y, z), n = point, len(self.columns)
+        return self._restore((_vector(x, n), _vector(y, len(self.rows)), _vector(z, n)))
+
+    def _restore(self, own: tuple[Vector, Vector, Vector]) -> Point:
+        n, m = self._whole.At.pattern.shape
+        postsolve(*self._way_back, *own, *(out := (np.zeros(n), np.zeros(m), np.zeros(n))))
         return _point(out)
 
     def reduce(self, point: Point) -> Point:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from pdcoo.linalg.jit import kernel, signed
+from pdcoo.linalg.jit import kernel, signed, trusting
 from pdcoo.prepare.presolve._activity import LEAST, MOST, excess, extreme_bound, refresh
 from pdcoo.prepare.presolve._edits import fix_column, log_step, remove_row, tighten_column
 from pdcoo.prepare.presolve._model import END, FORCE, Model
 
 
+@trusting
 @kernel
 def singleton_rows(model: Model) -> None:
     """Turn each row with one entry into bounds on its variable."""
@@ -23,6 +24,7 @@ def singleton_rows(model: Model) -> None:
                 fix_column(model, signed(entry.column), column.lower)
 
 
+@trusting
 @kernel
 def redundant_rows(model: Model) -> None:
     """Remove each row that holds wherever its variables lie within their bounds, as an empty one may."""
@@ -37,6 +39,7 @@ def redundant_rows(model: Model) -> None:
             remove_row(model, i)
 
 
+@trusting
 @kernel
 def forcing_rows(model: Model) -> None:
     """Fix the variables of each row that only their extreme values can satisfy."""

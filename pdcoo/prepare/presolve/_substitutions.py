@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdcoo.linalg.jit import exact_subroutine, kernel, signed
+from pdcoo.linalg.jit import exact_subroutine, kernel, signed, trusting
 from pdcoo.prepare.presolve._activity import HUGE, LEAST, MOST, extreme_bound, is_implied_free
 from pdcoo.prepare.presolve._edits import difference, log_step, remove_column, remove_row, tighten_column
 from pdcoo.prepare.presolve._model import END, SUBSTITUTE, Model, find, link, unlink_from_column, unlink_from_row
@@ -77,6 +77,7 @@ def _can_pivot(model: Model, pivot: Any) -> bool:
     return row.largest <= allowed and is_mild
 
 
+@trusting
 @kernel
 def doubleton_equations(model: Model) -> None:
     """Eliminate one variable of each equation that has two. The other takes over its bounds."""
@@ -114,6 +115,7 @@ def _shortest_equation(model: Model, j: int) -> int:
     return best
 
 
+@trusting
 @kernel
 def implied_free_columns(model: Model) -> None:
     """Eliminate variables whose bounds the rows make needless.
