@@ -62,7 +62,8 @@ class Reduction:
 
     def _restore(self, own: tuple[Vector, Vector, Vector]) -> Point:
         n, m = self._whole.At.pattern.shape
-        postsolve(*self._way_back, *own, *(out := (np.zeros(n), np.zeros(m), np.zeros(n))))
+        out = np.zeros(n), np.zeros(m), np.zeros(n)
+        postsolve(*self._way_back + own + out)
         return _point(out)
 
     def reduce(self, point: Point) -> Point:
