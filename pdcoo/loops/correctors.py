@@ -23,7 +23,7 @@ __all__ = ["affordable_correctors", "centred"]
 _SPREAD = 4.0
 
 # A corrector aims at steps this many times as long, and that much longer still.
-_STRETCH, _REACH = 1.5, 0.2
+_STRETCH, _REACH = 1.5, 0.3
 
 # Steps this long leave too little to gain.
 _LONG_ENOUGH = 0.95

@@ -14,7 +14,7 @@ from pdcoo.prepare import StandardForm
 __all__ = ["Move"]
 
 # By default a step covers at least this share of the way to the boundary, and always at most that.
-_LEAST_SHARE, _MOST_SHARE = 0.9, 0.9999
+_LEAST_SHARE, _MOST_SHARE = 0.9, 0.999999
 
 
 class Move(NamedTuple):
