@@ -1,6 +1,8 @@
 """The automatic choice, the correctors and the threads."""
 
+import gc
 import pickle
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -191,3 +193,20 @@ def test_a_subclass_may_change_the_loop_but_not_the_parts_that_are_chosen():
     assert mine().solve(SHORT_COLUMNS).history[-1].potential == 7
     with pytest.raises(pdcoo.IncompatibleError, match=r"Mine\.build_system"):
         type("Mine", (pdcoo.Automatic,), {"build_system": lambda *_: None})
+
+
+@pytest.mark.parametrize("problem", [COUPLED, replace(SHORT_COLUMNS, lower=2, upper=3)], ids=["optimal", "infeasible"])
+def test_a_solve_frees_its_factors_without_the_garbage_collector(problem, monkeypatch):
+    engines, analyse = [], SupernodalLDL.analyse
+    monkeypatch.setattr(
+        SupernodalLDL, "analyse", lambda *given: engines.append(weakref.ref(given[0])) or analyse(*given)
+    )
+    pdcoo.solve(problem)  # compiling leaves cycles of its own
+    engines.clear()
+    gc.disable()
+    try:
+        pdcoo.solve(problem, callback=lambda snapshot: None)
+        assert engines
+        assert not any(engine() for engine in engines)
+    finally:
+        gc.enable()

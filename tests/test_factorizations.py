@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info
 
 from pdcoo import Breakdown
-from pdcoo.linalg import Matrix, SuperLU, SupernodalLDL
+from pdcoo.linalg import Matrix, Pattern, SuperLU, SupernodalLDL
 from pdcoo.linalg._ordering import order_elimination
 
 orderings = st.sampled_from(SupernodalLDL.orderings)
@@ -151,3 +151,46 @@ def test_the_users_blas_threads_are_restored():
     before = threadpool_info()
     SupernodalLDL().update(grid(70), np.ones(4900))
     assert threadpool_info() == before
+
+
+def band_above_a_block(band, block):
+    """Return a definite matrix whose first columns are thin, and feed a dense block that needs panels."""
+    rng, n = np.random.default_rng(0), band + block
+    K = np.eye(n, k=-1) * rng.uniform(-1, 1, n)
+    K[band:, band:] = np.tril(rng.uniform(-1, 1, (block, block)), -1)
+    if block:
+        K[rng.integers(band, n, band // 8), np.arange(0, band - 7, 8)] = 0.5
+    return K + K.T + np.diag(1 + abs(K + K.T).sum(axis=0))
+
+
+@pytest.mark.parametrize(("band", "block"), [(200, 0), (200, 150), (0, 150)])
+def test_thin_columns_and_panels_serve_alone_and_together_with_new_values(band, block):
+    K, ldl = band_above_a_block(band, block), SupernodalLDL()
+    matrix = Matrix.from_scipy(K)
+    for shift in (0.0, 3.0):
+        ldl.update(matrix.plus_diagonal(shift), np.ones(len(K)))
+        assert_solves(ldl, K + shift * np.eye(len(K)))
+    layout = ldl._storage[0]
+    assert (len(layout.thin.rows) > 0, len(layout.panels.first) > 1) == (band > 0, block > 0)
+
+
+def test_a_panels_pivot_that_thin_columns_cancel_is_repaired():
+    size = 60
+    K = np.zeros((2 * size, 2 * size))
+    K[:size, :size], K[size:, size:] = np.eye(size), 1e-30
+    for i in range(size):
+        K[i, size + i], K[size + i, i], K[size + i, size + i] = 1.0, 1.0, 1.0
+    ldl = SupernodalLDL()
+    ldl.update(Matrix.from_scipy(K), np.ones(len(K)))
+    assert ldl.repaired_pivots == size
+    assert ldl._storage[1].pivots.min() == pytest.approx(2e-15, rel=1e-6, abs=0)
+
+
+def test_strided_and_single_precision_arrays_are_factorized_as_they_read():
+    K = band_above_a_block(40, 40).astype(np.float32)
+    given, ldl = Matrix.from_scipy(K), SupernodalLDL()
+    indptr, indices = (array.repeat(2)[::2] for array in given.arrays[:2])
+    matrix = Matrix(Pattern(given.shape, indptr, indices), given.values)
+    matrix.values = given.values.astype(np.float32).repeat(2)[::2]
+    ldl.update(matrix, np.ones(2 * len(K), int)[::2])
+    assert_solves(ldl, K.astype(float))

@@ -6,11 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import pdcoo
-from pdcoo.linalg import _cache
-from pdcoo.linalg.jit import kernel, subroutine
+from pdcoo.linalg import _cache, _pipeline
+from pdcoo.linalg.jit import kernel, subroutine, trusting
 
 
 def fresh_kernel(factor=2):
@@ -115,3 +116,19 @@ for module in [module for name, module in sys.modules.items() if name.startswith
     counts = [line.split() for line in run(program).stdout.splitlines()]
     assert len(counts) > 50
     assert [name for name, count in counts if count == "0"] == []
+
+
+def test_an_untested_numba_keeps_its_own_pipeline_and_its_own_files(folder, monkeypatch):
+    was_usable = _pipeline.IS_USABLE
+    monkeypatch.setattr(_pipeline, "IS_USABLE", False)
+    monkeypatch.setattr(_pipeline, "Pipeline", None)
+    assert (again := fresh_kernel())(3.0) == 7
+    assert was_compiled(again) == was_usable
+
+
+def test_the_bounds_check_also_checks_the_types_that_a_kernel_trusts(folder, monkeypatch):
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    trial = trusting(fresh_kernel())
+    assert [trial(3.0), trial(4.0)] == [7, 9]
+    with pytest.raises(TypeError, match="new types"):
+        trial(3j)

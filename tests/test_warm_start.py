@@ -132,3 +132,13 @@ def test_a_bad_update_changes_nothing(data, message):
     with pytest.raises(ValueError, match=message):
         workspace.update(**data)
     assert workspace.problem is PROBLEM
+
+
+def test_a_prediction_that_finds_the_active_set_needs_no_iteration_and_its_factorizations_are_counted():
+    problem = pdcoo.QuadraticProgram(c=[-3, 1, -0.5], Q=np.eye(3) + 0.1, lower=0, upper=1)
+    changed = replace(problem, c=[-3.1, 1.1, -0.6])
+    result = pdcoo.solve(changed, start=pdcoo.solve(problem))
+    pdcoo.testing.check_result(changed, result)
+    assert result.x == pytest.approx([1, 0, 0.5 / 1.1], abs=1e-7)
+    assert result.iterations == 0
+    assert 1 <= result.history[0].factorizations <= 4
