@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -194,3 +196,25 @@ def test_strided_and_single_precision_arrays_are_factorized_as_they_read():
     matrix.values = given.values.astype(np.float32).repeat(2)[::2]
     ldl.update(matrix, np.ones(2 * len(K), int)[::2])
     assert_solves(ldl, K.astype(float))
+
+
+def test_an_engine_from_a_read_only_pickle_writes_into_arrays_of_its_own():
+    K, ldl, buffers = band_above_a_block(200, 60), SupernodalLDL(), []
+    ldl.update(matrix := Matrix.from_scipy(K), np.ones(len(K)))
+    stored = pickle.dumps((ldl, matrix), protocol=5, buffer_callback=buffers.append)
+    frozen = [bytes(buffer.raw()) for buffer in buffers]
+    ldl, matrix = pickle.loads(stored, buffers=frozen)
+    ldl.update(matrix.plus_diagonal(3.0), np.ones(len(K)))
+    assert_solves(ldl, K + 3 * np.eye(len(K)))
+    assert frozen == [bytes(buffer.raw()) for buffer in buffers]
+
+
+def test_the_memory_that_a_thin_factor_asks_for_covers_what_it_takes(monkeypatch):
+    asked, offsets = [], range(-20, 21)
+    monkeypatch.setattr("pdcoo.linalg._supernodal.panels.require_memory", lambda size, _: asked.append(size))
+    matrix = Matrix.from_scipy(
+        sp.diags_array([1.0 + 50 * (k == 0) for k in offsets], offsets=offsets, shape=(900, 900))
+    )
+    (ldl := SupernodalLDL()).update(matrix, np.ones(900))
+    layout, factor = ldl._storage
+    assert asked[0] >= sum(array.nbytes for array in (*layout.thin, *layout.loads, layout.panels.rows, *factor))

@@ -203,3 +203,19 @@ def test_a_small_objective_costs_no_more_iterations_than_a_large_one():
     result, reference = solve(small, tol=factor * 1e-8), solve(problem)
     assert result.objective == pytest.approx(factor * reference.objective, rel=1e-6)
     assert result.iterations <= reference.iterations + 2
+
+
+def test_what_a_formulation_changes_in_place_does_not_reach_the_next_step():
+    seen = []
+
+    class Shifting(pdcoo.K2):
+        def build_system(self, equations):
+            seen.append((equations.delta.max(), equations.H.diagonal().min()))
+            equations.delta[:] += 1e-5
+            equations.H.values[:] += 1e-5
+            return super().build_system(equations)
+
+    problem = pdcoo.QuadraticProgram(c=[-3, -5], A=[[1, 2], [3, 1]], row_upper=[8, 9], lower=0)
+    pdcoo.solve(problem, formulation=Shifting, max_iterations=4)
+    assert len(seen) > 3
+    assert np.max(seen[1:]) < 1e-6

@@ -91,12 +91,15 @@ def trusting(compiled: _Function) -> _Function:
         return compiled
     dispatcher: Any = compiled
     entry: Callable[..., Any]
+    forms: dict[str, str] = {}
 
     def resolve(*arguments: Any) -> Any:
         nonlocal entry
-        found = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        if len(dispatcher.signatures) > 1:
+        types = tuple(map(numba.typeof, arguments))
+        form = " ".join(map(str, types)).replace("readonly ", "")  # compiling refuses a write to those
+        if forms.setdefault("first", form) != form:
             raise TypeError(f"the kernel {dispatcher.__name__} got arguments of new types")
+        found = dispatcher.compile(types)
         if not numba.config.BOUNDSCHECK:
             entry = found
         return found(*arguments)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pdcoo.errors import Breakdown
-from pdcoo.linalg._memory import require_memory
 from pdcoo.linalg._ordering import ORDERINGS, order_elimination
 from pdcoo.linalg._ordering.tree import EliminationTree
 from pdcoo.linalg._supernodal import numeric, thin, triangular
@@ -25,9 +24,6 @@ __all__ = ["SupernodalLDL"]
 
 # A smaller factorization makes no call that is large enough for the BLAS to start its threads.
 _THREADED_FLOPS = 5e5
-
-# Eight for the value, and a share for the panels' padding and row indices.
-_BYTES_PER_ENTRY = 9
 
 
 class SupernodalLDL(Factorization):
@@ -68,6 +64,13 @@ class SupernodalLDL(Factorization):
         self._nonzeros = 0
         self._factorized = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle may be mapped read-only, and the kernels would write into it unchecked.
+        vars(self).update(state, _team=None)
+        if "_storage" in state:
+            layout, factor = self._storage
+            self._storage = layout, numeric.Factor(*(_vector(part, len(part)) for part in factor))
+
     def analyse(self, pattern: Pattern, signs: Vector | None) -> None:
         """Order the pattern. The factor is laid out when it is first computed, so its cost can be asked first."""
         if not pattern.is_symmetric:  # the kernels would write outside the factor
@@ -93,7 +96,6 @@ class SupernodalLDL(Factorization):
     @lazy
     @timed("ordering")
     def _storage(self) -> tuple[Layout, numeric.Factor]:
-        require_memory(_BYTES_PER_ENTRY * self._nonzeros, f"a factor with {self._nonzeros:,} entries")
         assert self._analysed is not None
         layout = lay_out(self._analysed, self._tree)
         sizes = layout.panels.value_start[-1], len(layout.order), len(layout.sums.place)

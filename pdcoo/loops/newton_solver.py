@@ -9,6 +9,7 @@ from pdcoo.core import Formulation, Iterate, LinearSystem, NewtonEquations, Resi
 from pdcoo.errors import Breakdown
 from pdcoo.linalg import Matrix, Vector
 from pdcoo.linalg._quick import larger, made, maker, smaller
+from pdcoo.linalg.matrix import _trusted
 from pdcoo.linalg.stopwatch import THREAD
 from pdcoo.loops._newton.acceptance import MOST_REJECTIONS, InaccurateStep, PartsReplaced, is_useless, objection
 from pdcoo.loops._newton.reduced import Demand, ReducedSolver
@@ -163,12 +164,14 @@ class NewtonSolver:
         form, last = self.form, self._regularized
         is_constant = hessian is form.quadratic_part and isinstance(rho, float) and isinstance(delta, float)
         if is_constant and last and last[0] == rho and last[1] == delta:
-            return last[2]
-        self.primal_penalties = rho if form.is_quadratic else rho * _units(hessian.diagonal())
-        self.dual_penalties = np.maximum(self._least_delta, delta)
-        both = hessian.plus_diagonal(self.primal_penalties), self.dual_penalties + form.softness
-        self._regularized = (rho, delta, both) if is_constant else None
-        return both
+            H, deltas = last[2]
+        else:
+            self.primal_penalties = rho if form.is_quadratic else rho * _units(hessian.diagonal())
+            self.dual_penalties = np.maximum(self._least_delta, delta)
+            H, deltas = hessian.plus_diagonal(self.primal_penalties), self.dual_penalties + form.softness
+            self._regularized = (rho, delta, (H, deltas)) if is_constant else None
+        # A formulation may change its equations in place.
+        return _trusted(H.pattern, H.values.copy()) if is_constant and H.has_entries else H, deltas.copy()
 
     def tighten(self, length: float) -> bool:
         """Tell whether the rule rejects a step of this length. If so, later solves here are more accurate."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdcoo.linalg._costs import FLOP, INDEXED_UPDATE
+from pdcoo.linalg._memory import require_memory
 from pdcoo.linalg._ordering.tree import EliminationTree
 from pdcoo.linalg._supernodal.thin import Sums, Thin, Waiting, list_targets, make_thin, wait
 from pdcoo.linalg.jit import Indices, Integers, kernel, signed, subroutine
@@ -22,6 +23,10 @@ _THIN = 24
 
 # Their list of products takes at most 256 MB. Further columns go into panels.
 _MOST_PRODUCTS = 2**26
+
+# For an entry of a panel: its value, and a share of the rows and updates. For one of a thin column: its value, its
+# row twice, its column, and where it comes from. For a product: its slot's number, and a share of the sums.
+_BYTES_PER_ENTRY, _BYTES_PER_THIN, _BYTES_PER_PRODUCT = 9, 28, 6
 
 # What merging columns saves and costs in an iteration.
 _PANEL_COST = 10 * INDEXED_UPDATE  # visiting a panel at all
@@ -71,6 +76,8 @@ def lay_out(pattern: Pattern, tree: EliminationTree) -> Layout:
     starts, places, work = np.zeros((6, n + 1), np.int64), np.empty((4, n), np.int64), np.empty((6, n), np.int64)
     order = np.empty(n, np.int64)
     t, below, products, count, width, height = _cut_panels(*tree[:3], work, starts, places, order)
+    size = _BYTES_PER_ENTRY * int(starts[2, count]) + _BYTES_PER_THIN * (t + below) + _BYTES_PER_PRODUCT * products
+    require_memory(size, f"a factor with {int(starts[2, count]) + t + below:,} entries")
     rows, half = np.empty(starts[1, count], np.uint32), (pattern.nnz + n) // 2
     lists = [np.empty(size, np.uint32) for size in (half, half, *[len(rows) - n - below] * 2, t + below + products)]
     thin = make_thin(t, below, products)
