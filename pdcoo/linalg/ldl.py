@@ -148,10 +148,9 @@ class SupernodalLDL(Factorization):
     def _substitute(self, rhs: Vector, definite: bool) -> Vector:
         if not self._factorized:
             raise ValueError("there is no factor to solve with; call update() first")
-        (order, (_, rows, columns, _), _, _, panels, _, _, _, _), (values, pivots, slots) = self._storage
-        n, pivots = len(pivots), np.abs(pivots) if definite else pivots
-        out = np.empty(n)
-        triangular.substitute(*panels, rows, columns, order, values, pivots, slots, _vector(rhs, n), np.empty(n), out)
+        layout, (values, pivots, slots) = self._storage
+        n, pivots, structure = len(pivots), np.abs(pivots) if definite else pivots, layout.for_substitution
+        triangular.substitute(*structure, values, pivots, slots, _vector(rhs, n), np.empty(n), out := np.empty(n))
         return out
 
     @property

@@ -14,7 +14,7 @@ from pdcoo.core.options import suggestion
 from pdcoo.core.part import _family, _plain
 from pdcoo.linalg._quick import smaller
 from pdcoo.linalg.vectors import largest_of_each, norm
-from pdcoo.loops.levels import TINY, Levels
+from pdcoo.loops.levels import TINY, Levels, _levels
 
 __all__ = ["AD1", "AD2", "STOP1", "STOP2", "Fixed", "FollowProgress", "InnerRule", "Restart"]
 
@@ -103,7 +103,7 @@ class FollowProgress(_Positive):
         most = self.relative * max(largest_of_each(*rhs))
         dual, primal = smaller(self.share * levels.dual, most), smaller(self.share * levels.primal, most)
         pair = smaller(self.share * point.mu, most)  # an error of mu in any one pair can block the step
-        return Levels(dual + TINY, primal + TINY, pair + TINY).share
+        return _levels((dual + TINY, primal + TINY, pair + TINY)).share
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from pdcoo.core import Iterate, Residual, ready
+from pdcoo.core.newton import _residual
 from pdcoo.linalg import Vector, largest
 from pdcoo.linalg._quick import larger, smaller
 from pdcoo.linalg.vectors import less_products
 from pdcoo.loops.base import InteriorPoint
 from pdcoo.loops.correctors import affordable_correctors
-from pdcoo.loops.moves import Move
+from pdcoo.loops.moves import Move, _move
 from pdcoo.loops.newton_solver import NewtonSolver
 from pdcoo.loops.parameters import Parameters
 from pdcoo.loops.start import starting_point
@@ -28,6 +29,8 @@ _POWER, _BOLD_POWER = 3, 5
 # A step covers at least this fraction of the way to the boundary, which saves 1% to 2% of the iterations over 0.9.
 _LEAST_SHARE = 0.95
 
+# Unequal lengths leave a share of Q dx in the dual residual. Within this ratio, that costs more than the longer gains.
+_CLOSE = 0.9
 
 # The second-order term assumes a full step. After a predictor shorter than this it is scaled down in proportion, or it
 # would blow mu up. Salahi, Peng and Terlaky, SIAM J. Optim. 18 (2007), describe that failure.
@@ -73,7 +76,7 @@ class IPPMM(InteriorPoint[Proximal]):
             dual = dual + newton.primal_penalties * (point.x - parameters.x_centre)
         if parameters.y_centre is not point.y:
             primal = primal - newton.dual_penalties * (point.y - parameters.y_centre)
-        return Residual(dual, primal, complementarity)
+        return _residual((dual, primal, complementarity))
 
     def direction(self, newton: NewtonSolver, point: Iterate, parameters: Proximal) -> Move:
         """Return Mehrotra's predictor-corrector direction for the subproblem, with centrality correctors."""
@@ -85,7 +88,7 @@ class IPPMM(InteriorPoint[Proximal]):
         target = self.centring_target(newton, point, parameters, predictor)
         weight = smaller(predictor.length / _SHORT_PREDICTOR, 1.0)
         pairs = less_products(affine.complementarity, target, weight, predictor.ds, predictor.dz)
-        rhs = Residual(affine.dual, affine.primal, pairs)
+        rhs = _residual((affine.dual, affine.primal, pairs))
         return self._corrected(newton, point, rhs, target, affordable_correctors(newton))
 
     def centring_target(
@@ -98,8 +101,11 @@ class IPPMM(InteriorPoint[Proximal]):
         return newton.worthwhile_target(point, sigma * point.mu)
 
     def step_length(self, newton: NewtonSolver, point: Iterate, move: Move) -> Move:
-        """Return the move with Mehrotra's lengths."""
-        return move.short_of_boundary(point, _LEAST_SHARE)
+        """Return the move with Mehrotra's lengths. In a QP, two that are close both become the shorter."""
+        move, form = move.short_of_boundary(point, _LEAST_SHARE), newton.form
+        if form.is_quadratic and not form._is_linear and (shorter := move.length) >= _CLOSE * larger(*move[4:]):
+            return _move((*move[:4], shorter, shorter))
+        return move
 
     def update(
         self, newton: NewtonSolver, previous: Iterate, move: Move, point: Iterate, parameters: Proximal

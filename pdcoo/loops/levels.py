@@ -5,7 +5,7 @@ import sys
 from typing import NamedTuple
 
 from pdcoo.core import Iterate, Residual
-from pdcoo.linalg._quick import larger
+from pdcoo.linalg._quick import larger, maker
 from pdcoo.linalg.vectors import largest_of_each
 
 __all__ = ["Levels"]
@@ -53,3 +53,6 @@ class Levels(NamedTuple):
         dual, primal, pair = largest_of_each(*residual)
         dual, primal, pair = dual / self[0], primal / self[1], pair / self[2]
         return max(dual, primal, pair) if dual + primal + pair >= 0 else math.inf
+
+
+_levels = maker(Levels)

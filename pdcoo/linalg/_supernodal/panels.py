@@ -68,6 +68,7 @@ class Layout(NamedTuple):
     entries: Entries
     width: int  # of the widest panel
     height: int  # of the highest
+    for_substitution: tuple[Any, ...]  # the arrays that it takes, in their order
 
 
 def lay_out(pattern: Pattern, tree: EliminationTree) -> Layout:
@@ -93,6 +94,7 @@ def lay_out(pattern: Pattern, tree: EliminationTree) -> Layout:
         Entries(entry_start, lists[0], lists[1]),
         width,
         height,
+        (first, row_start, value_start, rows, thin.rows, thin.columns, order),
     )
 
 
