@@ -68,7 +68,7 @@ class Layout(NamedTuple):
     entries: Entries
     width: int  # of the widest panel
     height: int  # of the highest
-    for_substitution: tuple[Any, ...]  # the arrays that it takes, in their order
+    for_substitution: tuple[Integers, Integers, Integers, Indices, Indices, Indices, Integers]  # in its order
 
 
 def lay_out(pattern: Pattern, tree: EliminationTree) -> Layout:
